@@ -1,0 +1,1 @@
+"""Online Bayesian volatility. The public Python surface is `tempervol.engine`."""

@@ -1,0 +1,1 @@
+"""Where "bring this model up to date" runs."""

@@ -1,0 +1,1 @@
+"""What the product does: register, append, advance, forecast."""

@@ -1,0 +1,10 @@
+"""Names for the array types that recur."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+Words = NDArray[np.uint32]

@@ -1,0 +1,42 @@
+"""exp and log in single precision, in lanes. Both are good to about two units in the last place."""
+
+import math
+
+from tempervol.engine.kernels.compiler import inline
+from tempervol.engine.kernels.simd import Lanes, from_bits, from_signed, to_bits, where
+
+EXP_LIMIT = 60.0  # leaves room to multiply by a squared return and to sum without overflow
+
+_LOG_2 = math.log(2)
+_LOG_2_HEAD = 355 / 512  # few enough bits that a whole multiple of it is exact
+_LOG_2_REST = _LOG_2 - _LOG_2_HEAD
+_ROUNDER = 1.5 * 2**23  # adding it rounds to a whole number, left in the low bits
+_ROOT_HALF_BITS = 0x3F3504F3
+
+
+@inline
+def maximum(left: Lanes, right: Lanes) -> Lanes:
+    return where(left < right, right, left)
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """e^x, with x held within +-EXP_LIMIT."""
+    x = where(x > EXP_LIMIT, EXP_LIMIT, where(x < -EXP_LIMIT, -EXP_LIMIT, x))
+    rounded = x * (1 / _LOG_2) + _ROUNDER
+    halvings = rounded - _ROUNDER
+    r = x - halvings * _LOG_2_HEAD - halvings * _LOG_2_REST
+    series = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * series)))
+    return series * from_bits((to_bits(rounded) + 127) << 23)
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """The natural logarithm of a positive, normal number."""
+    shifted = to_bits(x) + (0x3F800000 - _ROOT_HALF_BITS)
+    exponent = from_signed((shifted >> 23) - 127)
+    mantissa = from_bits((shifted & 0x007FFFFF) + _ROOT_HALF_BITS)  # in [1/sqrt 2, sqrt 2)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    q = ratio * ratio
+    return exponent * _LOG_2 + ratio * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9)))))

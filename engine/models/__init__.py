@@ -1,0 +1,1 @@
+"""Priors, observation laws and predictive laws."""

@@ -1,0 +1,41 @@
+"""A multivariate Student t over the unbounded parameters, for proposals."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tempervol.engine.arrays import Floats
+
+_FREEDOM = 5.0
+
+
+@dataclass(frozen=True)
+class Student:
+    centre: Floats  # (dimensions, 1)
+    root: Floats  # the scale matrix's Cholesky factor
+
+    @classmethod
+    def like(cls, draws: Floats) -> Self:
+        """Fitted to draws shaped (dimensions, members)."""
+        centre = draws.mean(axis=1, keepdims=True)
+        covariance = np.einsum("im,jm->ij", draws - centre, draws - centre) / draws.shape[1]
+        return cls(centre, np.linalg.cholesky(0.85 * covariance + 1e-8 * np.eye(len(centre))))
+
+    def steps(self, members: int, rng: np.random.Generator) -> Floats:
+        """Normal steps with this scale matrix."""
+        noise = rng.standard_normal((len(self.centre), members))
+        return np.asarray(np.einsum("ij,jm->im", self.root, noise))
+
+    def draw(self, members: int, rng: np.random.Generator) -> Floats:
+        stretch = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, members))
+        return np.asarray(self.centre + self.steps(members, rng) * stretch)
+
+    def log_density(self, points: Floats) -> Floats:
+        size = len(self.centre)
+        white = np.einsum("ij,jm->im", np.linalg.inv(self.root), points - self.centre)
+        constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
+        constant -= size / 2 * math.log(_FREEDOM * math.pi) + np.log(np.diag(self.root)).sum()
+        falloff = np.log1p(np.square(white).sum(axis=0) / _FREEDOM)
+        return np.asarray(constant - (_FREEDOM + size) / 2 * falloff)

@@ -1,0 +1,1 @@
+"""Predictive distributions, risk measures, summaries and calibration tests."""

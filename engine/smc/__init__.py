@@ -1,0 +1,1 @@
+"""The cloud, resampling and tempering. Nothing here knows a model."""

@@ -1,0 +1,18 @@
+"""Unbiased ways to choose each member's ancestor. Ancestors come in order, siblings adjacent."""
+
+import numpy as np
+
+from tempervol.engine.arrays import Floats, Indices
+
+
+def multinomial(weights: Floats, rng: np.random.Generator) -> Indices:
+    return _invert(weights, np.sort(rng.random(len(weights))))
+
+
+def systematic(weights: Floats, rng: np.random.Generator) -> Indices:
+    return _invert(weights, (np.arange(len(weights)) + rng.random()) / len(weights))
+
+
+def _invert(weights: Floats, levels: Floats) -> Indices:
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, (1 - 1e-15) * cumulative[-1] * levels, side="right")

@@ -1,0 +1,29 @@
+"""Random streams keyed by their place in the run, so that no generator's state is ever stored."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The streams of the update that ends at observation t."""
+
+    seed: int
+    t: int
+
+    def start(self) -> np.random.Generator:
+        return self._keyed(0, 0)
+
+    def stage(self, number: int) -> np.random.Generator:
+        return self._keyed(1, number)
+
+    def finish(self) -> np.random.Generator:
+        return self._keyed(2, 0)
+
+    def forecast(self) -> np.random.Generator:
+        return self._keyed(3, 0)
+
+    def _keyed(self, purpose: int, number: int) -> np.random.Generator:
+        key = np.random.SeedSequence(self.seed, spawn_key=(self.t, purpose, number))
+        return np.random.Generator(np.random.PCG64(key))
