@@ -1,0 +1,107 @@
+"""What every command that takes a file shares: its options, its loading and its report."""
+
+import functools
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+from pydantic import ValidationError
+
+from tempervol.ingest import MAX_BYTES, ReadError, ReadOptions, Table, read_table
+from tempervol.ingest.limits import check_size
+
+FileArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        exists=True,
+        dir_okay=False,
+        allow_dash=True,
+        help="CSV, TSV, workbook or Parquet, zipped or not; - for standard input.",
+    ),
+]
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one flag for each field of ReadOptions, passed to it as `options`."""
+    signature = inspect.signature(command, eval_str=True)
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+    parameters = [*own, *_flags()]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {name: arguments.pop(name) for name in ReadOptions.model_fields}
+        try:
+            options = ReadOptions(**{k: v for k, v in given.items() if v is not None})
+        except ValidationError as error:
+            first = error.errors()[0]
+            message = first["msg"].removeprefix("Value error, ")
+            raise typer.BadParameter(message, param_hint=_flag(str(first["loc"][0]))) from None
+        command(**arguments, options=options)
+
+    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def load_table(file: Path, options: ReadOptions) -> Table:
+    """Read the file and report on standard error; if it is refused, say why and exit with 1."""
+    try:
+        if str(file) == "-":
+            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+        else:
+            check_size(file.stat().st_size, MAX_BYTES)
+            with file.open("rb") as stream:
+                data = stream.read(MAX_BYTES + 1)
+        table = read_table(data, options)
+    except (ReadError, OSError) as error:
+        _fail(str(error))
+    for line in _describe(table):
+        typer.echo(_for_terminal(line), err=True)
+    return table
+
+
+def _flags() -> Iterator[inspect.Parameter]:
+    for name, field in ReadOptions.model_fields.items():
+        repeated = field.default == ()
+        kind: Any = list[str] | None if repeated else field.annotation
+        option = typer.Option(_flag(name), help=field.description, rich_help_panel="Reading")
+        yield inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None if repeated else field.default,
+            annotation=Annotated[kind, option],
+        )
+
+
+def _flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def _fail(message: str) -> NoReturn:
+    typer.echo(_for_terminal(f"Error: {message}"), err=True)
+    raise typer.Exit(1)
+
+
+def _for_terminal(text: str) -> str:
+    """Spell options as flags, and keep a file's control characters off the screen."""
+    text = re.sub(r"`(\w+)=([^`]*)`", lambda match: f"{_flag(match[1])} {match[2]}", text)
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _describe(table: Table) -> Iterator[str]:
+    span = f", {table.times[0]} to {table.times[-1]}" if table.times else ""
+    yield f"Read {len(table):,} row{'s' * (len(table) != 1)} of {table.input}{span}."
+    for choice in table.report.choices:
+        override = f" [{_flag(choice.option)}]" if choice.option else ""
+        yield f"  {choice.subject}: {choice.value} ({choice.reason}){override}"
+    for skipped in table.report.skipped:
+        more = ", ..." if skipped.count > len(skipped.lines) else ""
+        lines = f": at line {', '.join(map(str, skipped.lines))}{more}" if skipped.lines else ""
+        yield f"  skipped {skipped.what} ({skipped.count:,}){lines}"
+    for warning in table.warnings:
+        yield f"Warning: {warning.detail}"

@@ -1,0 +1,23 @@
+"""How much the reader takes on."""
+
+from tempervol.ingest.errors import FileTooLargeError
+
+MAX_BYTES = 200_000_000
+MAX_COLUMNS = 10_000
+MAX_CELLS = 60_000_000
+
+
+def check_size(size: int, max_bytes: int, what: str = "The file") -> None:
+    if size > max_bytes:
+        raise FileTooLargeError(
+            f"{what} is larger than the limit of {max_bytes / 1e6:g} MB. "
+            "Keep only the columns and dates you need."
+        )
+
+
+def check_shape(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise FileTooLargeError(
+            f"The table spans {rows:,} rows and {columns:,} columns; the limits are "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Keep only those you need."
+        )

@@ -1,0 +1,41 @@
+"""What the reader returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tempervol.ingest.options import Input, Unit
+from tempervol.ingest.report import ReadWarning, Report
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A file as understood, oldest row first, before any turning into returns.
+
+    Attributes:
+        times: ISO 8601 and strictly increasing; None if the file has no times. Dates if every
+            time is a midnight; otherwise in UTC with a Z if the zone is known, else as written.
+        columns: The chosen columns by name, NaN where missing.
+        lines: Each row's line in the file, from 1; the earliest, if it draws on several.
+        unit: The unit of returns; None for prices.
+        available: Every name that the `column` option can pick.
+    """
+
+    times: list[str] | None
+    columns: dict[str, Floats]
+    lines: Integers
+    input: Input
+    unit: Unit | None
+    available: list[str]
+    report: Report
+
+    @property
+    def warnings(self) -> list[ReadWarning]:
+        return self.report.warnings
+
+    def __len__(self) -> int:
+        return len(self.lines)

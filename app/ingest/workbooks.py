@@ -1,0 +1,82 @@
+"""Spreadsheets: xlsx, xls, xlsb and ods."""
+
+import re
+import zipfile
+import zlib
+from io import BytesIO
+
+import polars as pl
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from tempervol.ingest import shapes
+from tempervol.ingest.archives import is_zip
+from tempervol.ingest.errors import ReadError, listing, quote
+from tempervol.ingest.grid import Grid, frame_of, make_grid
+from tempervol.ingest.limits import check_shape
+from tempervol.ingest.report import Report
+from tempervol.ingest.vocabulary import find_name
+
+ROWS_OF_A_TABLE = 20
+
+
+def read_workbook(data: bytes, sheet: str | None, report: Report) -> Grid:
+    """Read the sheet asked for, or the first that holds a table and not just notes."""
+    try:
+        if is_zip(data):
+            _check_extents(data)
+        with CalamineWorkbook.from_filelike(BytesIO(data)) as book:
+            names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+            name, grid = _choose_sheet(book, names, sheet)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
+        raise ReadError(
+            f"The workbook is damaged or protected ({quote(error)}). Save it again, or as CSV."
+        ) from error
+    report.choose("sheet", name, "as asked" if sheet else "the first with a table", "sheet")
+    names.remove(name)
+    report.skip(f"other sheets: {listing(names)}", len(names))
+    return grid
+
+
+def _check_extents(data: bytes) -> None:
+    """A sheet is loaded as a full rectangle, which one stray cell far away can make huge."""
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        for name in archive.namelist():
+            if not name.startswith("xl/worksheets/"):
+                continue
+            with archive.open(name) as part:
+                extent = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', part.read(4096))
+            if extent:
+                letters = enumerate(reversed(extent[1]))
+                check_shape(int(extent[2]), sum((c - ord("@")) * 26**i for i, c in letters))
+
+
+def _choose_sheet(book: CalamineWorkbook, names: list[str], wanted: str | None) -> tuple[str, Grid]:
+    if not names:
+        raise ReadError("The workbook has no sheets.")
+    if wanted is not None:
+        index = find_name(wanted, names)
+        if index is None:
+            raise ReadError(
+                f"There is no sheet {quote(wanted)}. Set `sheet=NAME` to one of {listing(names)}.",
+                option="sheet",
+            )
+        names = [names[index]]
+    short = []
+    for name in names:
+        grid = _grid_of(book, name)
+        numbers = [sum(1 for cell in cells if shapes.is_number(cell)) for cells in grid.sample()]
+        rows = max(numbers, default=0)
+        if rows >= ROWS_OF_A_TABLE:
+            return name, grid
+        short.append((rows, name, grid))
+    return max(short, key=lambda sheet: sheet[0])[1:]
+
+
+def _grid_of(book: CalamineWorkbook, name: str) -> Grid:
+    sheet = book.get_sheet_by_name(name)
+    if sheet.start is None:
+        return make_grid(pl.DataFrame(), [])
+    cells = frame_of(list(map(str, row)) for row in sheet.iter_rows())
+    # Every number is stored as a float, also a date like 20200102 or a ticker like 7203.
+    cells = cells.select(pl.all().str.replace(r"^(\d+)\.0$", "${1}"))
+    return make_grid(cells, range(1, cells.height + 1))
