@@ -1,1 +1,25 @@
-"""x"""
+"""Bayesian stochastic volatility by data-tempered SMC with particle Gibbs moves.
+
+    fit = SV(unit="percent", seed=1).fit(history)
+    fit, scores = fit.update(-0.31)
+    fit.predictive().risk(0.99).var
+
+The names below are the public surface. The submodules are internal, and may change.
+"""
+
+from tempervol.engine.errors import InvalidInputError, TooLittleDataError
+from tempervol.engine.kernels.threads import set_threads
+from tempervol.engine.models.prior import Prior
+from tempervol.engine.risk.diagnostics import diagnose
+from tempervol.engine.series import SV
+from tempervol.engine.variants.settings import Sampler
+
+__all__ = [
+    "SV",
+    "InvalidInputError",
+    "Prior",
+    "Sampler",
+    "TooLittleDataError",
+    "diagnose",
+    "set_threads",
+]

@@ -4,12 +4,10 @@ When the number of members is no multiple of 16, the last group is filled up wit
 first members. What the kernels compute in those lanes is never read.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from tempervol.engine.arrays import Indices, Singles
+from tempervol.engine.arrays import Array, Indices, Singles
 from tempervol.engine.kernels.compiler import kernel
 from tempervol.engine.kernels.simd import LANES
 from tempervol.engine.kernels.threads import share
@@ -19,7 +17,7 @@ def group_count(members: int) -> int:
     return -(-members // LANES)
 
 
-def to_lanes(rows: NDArray[Any], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+def to_lanes(rows: Array, dtype: DTypeLike = np.float32) -> Array:
     """(rows, members) as (groups, rows, 16)."""
     count, members = rows.shape
     groups = group_count(members)
@@ -28,7 +26,7 @@ def to_lanes(rows: NDArray[Any], dtype: DTypeLike = np.float32) -> NDArray[Any]:
     return np.array(rows.reshape(count, groups, LANES).swapaxes(0, 1), dtype, order="C")
 
 
-def from_lanes(block: NDArray[Any], members: int) -> NDArray[Any]:
+def from_lanes(block: Array, members: int) -> Array:
     """(groups, rows, 16) as (rows, members)."""
     groups, count, _ = block.shape
     return block.swapaxes(0, 1).reshape(count, groups * LANES)[:, :members]

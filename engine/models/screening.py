@@ -10,26 +10,17 @@ Any other zero is a move too small to be quoted: it counts as 1% of the last mov
 back only, so batch and sequential runs see the same data.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from tempervol.engine.arrays import Flags, Floats
+from tempervol.engine.arrays import Floats, Indices
 
 ZERO = 1e-5  # percent; anything smaller is rounding noise in an unchanged price
 _LOOKBACK, _TOO_MANY_ZEROS = 50, 3
 _SHARE_OF_LAST_MOVE = 0.01
 
 
-@dataclass(frozen=True)
-class Screened:
-    informative: Flags
-    stale: Flags
-    squares: Floats  # 0 where the row is not informative
-
-
-def screen(returns: Floats) -> Screened:
-    """Screen returns in percent, with NaN for a missing one."""
+def screen(returns: Floats) -> Floats:
+    """Returns in percent as the model takes them: NaN if missing or stale, and never zero."""
     present = ~np.isnan(returns)
     zero = np.abs(returns[present]) < ZERO
     values = np.where(zero, 0.0, returns[present])
@@ -37,12 +28,12 @@ def screen(returns: Floats) -> Screened:
 
     repeats = np.zeros(len(values), bool)
     repeats[2:] = (values[2:] == values[1:-1]) & (values[2:] == values[:-2])
-    zeros_before = np.cumsum(zero) - zero
-    lately = zeros_before - zeros_before[np.maximum(places - _LOOKBACK, 0)]
+    zeros_before: Indices = np.cumsum(zero) - zero
+    lately: Indices = zeros_before - zeros_before[np.maximum(places - _LOOKBACK, 0)]
     last_move = np.maximum.accumulate(np.where(zero, -1, places))
 
-    stale = np.zeros(len(returns), bool)
-    stale[present] = repeats | (zero & ((lately >= _TOO_MANY_ZEROS) | (last_move < 0)))
-    squares = np.zeros(len(returns))
-    squares[present] = np.where(zero, _SHARE_OF_LAST_MOVE * values[last_move], values) ** 2
-    return Screened(present & ~stale, stale, np.where(stale, 0.0, squares))
+    stale = repeats | (zero & ((lately >= _TOO_MANY_ZEROS) | (last_move < 0)))
+    values = np.where(zero, _SHARE_OF_LAST_MOVE * values[last_move], values)
+    screened = returns.copy()
+    screened[present] = np.where(stale, np.nan, values)
+    return screened

@@ -53,6 +53,11 @@ class Likelihood:
         return np.asarray(-0.5 * self.exponents[-1] * (LOG_TWO_PI + x + ratio))
 
 
+def typical_log_variance(squares: Floats) -> float:
+    """A moment estimate of mu from squared returns."""
+    return float(np.log(squares).mean()) + 1.27  # the log of a squared normal has mean -1.27
+
+
 def chain_law(parameters: Floats, previous: Singles | None = None) -> Floats:
     """The law of a stretch of path that follows the state `previous`, or that starts the series.
 

@@ -10,7 +10,7 @@ from tempervol.engine.arrays import Floats, Indices
 from tempervol.engine.kernels.chain import Sites
 from tempervol.engine.kernels.stand_ins import fit_stand_ins
 from tempervol.engine.models.prior import ChainPrior
-from tempervol.engine.models.sv import Likelihood, chain_law
+from tempervol.engine.models.sv import Likelihood, chain_law, typical_log_variance
 from tempervol.engine.moves.student import Student
 
 _MISFIT_A_SPAN = 0.1  # the variance of the log weights that the filter lets build up
@@ -62,7 +62,7 @@ def fit_guide(law: Floats, likelihood: Likelihood) -> Guide:
 def approximate_posterior(prior: ChainPrior, likelihood: Likelihood) -> Student:
     """A heavy-tailed fit to p(theta | y), from the peak and curvature of the variational bound."""
     seen = likelihood.squares[likelihood.exponents > 0]
-    level = np.log(seen).mean() + 1.27 if len(seen) else 0.0  # E log chi-squared is -1.27
+    level = typical_log_variance(seen) if len(seen) else 0.0
     margin = 0.01 * (prior.upper - prior.lower)
     mu = np.clip(level, prior.lower + margin, prior.upper - margin)
     start = [[mu], [(prior.a - prior.b) / (prior.a + prior.b)], [prior.scale / prior.shape]]

@@ -67,7 +67,8 @@ class ScaleMixture:
         mass += np.bincount(cells + 1, upper.ravel(), size)
         return cls(np.exp(nodes / 2), mass.reshape(-1, len(nodes)).astype(np.float64))
 
-    def _times(self, factor: float) -> Self:
+    def scaled(self, factor: float) -> Self:
+        """The distribution of the return times a positive factor."""
         return type(self)(self._scales * factor, self._batch_mass)
 
     @property
@@ -111,6 +112,11 @@ class ScaleMixture:
         log_scale = optimize.brentq(excess, log_scales[0] - 1, log_scales[-1] + 1, xtol=1e-11)
         return math.copysign(normal * math.exp(log_scale), probability - 0.5)
 
+    def grid(self, points: int = 401) -> Floats:
+        """Points over all but 2e-6 of the mass: even near the middle, wider apart in the tails."""
+        core, edge = self.quantile(0.75), self.quantile(1 - 1e-6)
+        return np.asarray(core * np.sinh(np.linspace(-1, 1, points) * np.arcsinh(edge / core)))
+
     def risk(self, level: float = 0.99) -> Risk:
         """Value at risk and expected shortfall at a confidence level."""
         require(
@@ -132,7 +138,7 @@ class ScaleMixture:
         )
 
     def _standardised(self, x: ArrayLike) -> Floats:
-        return np.asarray(x, float)[..., None] / self._scales
+        return np.asarray(np.asarray(x, float)[..., None] / self._scales)
 
     def _average(self, values: Floats) -> Floats:
         return np.asarray((values * self._mass).sum(axis=-1))

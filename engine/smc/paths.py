@@ -1,5 +1,6 @@
 """Every member's latent path, in blocks, so that an ordinary update copies only the last one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -35,6 +36,14 @@ class Paths:
     def whole(self) -> Singles:
         """A copy of all the paths as one block."""
         return np.concatenate(self.blocks, axis=1)
+
+    def named(self, prefix: str = "") -> dict[str, Singles]:
+        """The blocks, under names that sort by time."""
+        return {f"{prefix}{place:06d}": block for place, block in enumerate(self.blocks)}
+
+    @classmethod
+    def from_named(cls, blocks: Mapping[str, Singles], prefix: str = "") -> Self:
+        return cls(tuple(blocks[name] for name in sorted(blocks) if name.startswith(prefix)))
 
     def between(self, start: int, stop: int, members: int) -> Singles:
         """The states start <= t < stop, counted from 0, shaped (steps, members)."""

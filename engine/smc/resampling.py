@@ -15,4 +15,4 @@ def systematic(weights: Floats, rng: np.random.Generator) -> Indices:
 
 def _invert(weights: Floats, levels: Floats) -> Indices:
     cumulative = np.cumsum(weights)
-    return np.searchsorted(cumulative, (1 - 1e-15) * cumulative[-1] * levels, side="right")
+    return np.asarray(cumulative.searchsorted((1 - 1e-15) * cumulative[-1] * levels, "right"))

@@ -16,7 +16,9 @@ from tempervol.engine.variants.settings import Sampler
 
 class Variant(ABC):
     def __init__(self, prior: ChainPrior, sampler: Sampler) -> None:
-        assert sampler.particles and sampler.filter_particles and sampler.ess_target
+        assert sampler.particles is not None
+        assert sampler.filter_particles is not None
+        assert sampler.ess_target is not None
         self.prior = prior
         self.members = sampler.particles
         self.filter_particles = sampler.filter_particles
@@ -26,7 +28,10 @@ class Variant(ABC):
 
     def begin(self, streams: Streams) -> Cloud:
         """The cloud before any observation."""
-        return Cloud.equally_weighted(self.prior.draw(self.members, streams.start()), Paths())
+        rng = streams.start()
+        parameters = self.prior.draw(self.members, rng)
+        cloud = Cloud.equally_weighted(parameters, Paths())
+        return replace(cloud, ends=draw_state(parameters, None, rng)[None])
 
     @abstractmethod
     def fit(self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None) -> Crossing:

@@ -1,0 +1,30 @@
+"""Takes a fit apart into arrays for the service to store, and puts it together again."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tempervol.engine.arrays import Array
+from tempervol.engine.fit import Fit, Model, Snapshot
+
+
+def take(fit: Fit) -> Snapshot:
+    snapshot = fit._snapshot()
+    position = {"t": np.asarray(fit.t), "informed": np.asarray(fit._informed)}
+    return Snapshot({**snapshot.head, **position}, snapshot.blocks)
+
+
+def restore(
+    model: Model[Fit],
+    snapshot: Snapshot,
+    returns: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+) -> Fit:
+    """Without the blocks and the returns, the fit can forecast but not be updated."""
+    return model._restore(snapshot, None if returns is None else model._data(returns, covariates))
+
+
+def forecast(fit: Fit) -> Mapping[str, Array]:
+    """What a backtest needs to know of the fit's next forecast. Empty if there is none."""
+    return fit._forecast_record() if fit._informed else {}

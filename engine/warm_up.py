@@ -1,0 +1,15 @@
+"""Gets the basic model's kernels compiled, or loaded from the cache, before anyone is waiting."""
+
+from tempervol.engine.kernels.compiler import CACHE_FOLDER
+from tempervol.engine.series import SV
+from tempervol.engine.variants.settings import Sampler
+
+
+def is_compiled() -> bool:
+    return CACHE_FOLDER is not None and any(CACHE_FOLDER.rglob("*.nbc"))
+
+
+def warm_up() -> None:
+    model = SV(unit="percent", seed=0, sampler=Sampler(particles=32))
+    fit, _ = model.fit([(-1) ** day * (1 + day % 3) for day in range(40)]).update(1.0)
+    fit.predictive(2)
