@@ -1,0 +1,119 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import json
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+
+Connection = sa.Connection
+
+_MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
+
+
+class UnusableDatabaseError(Exception):
+    """The settings name a database that this release cannot work with."""
+
+
+class DatabaseUnavailableError(Exception):
+    """The database cannot be reached or written to just now."""
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        address = _address(url)
+        self.is_sqlite = address.get_backend_name() == "sqlite"
+        self._engine = sa.create_engine(
+            address,
+            json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
+            pool_size=8,
+            max_overflow=16,
+            pool_pre_ping=not self.is_sqlite,
+            hide_parameters=True,
+        )
+        # SQLite has one writer at a time, and makes the others poll. A lock wakes them sooner.
+        self._writer: AbstractContextManager[Any] = nullcontext()
+        if self.is_sqlite:
+            self._writer = threading.Lock()
+            sa.event.listen(self._engine, "connect", _prepare_sqlite)
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A transaction that sees one consistent state, and holds up no writer."""
+        with self._connection() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction that is durable once the block ends, or undone if it raises."""
+        with self._writer, self._connection() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+
+    def migrate(self) -> None:
+        config = Config()
+        config.set_main_option("script_location", "tempervol.migrations:")
+        with self.writing() as connection:
+            if not self.is_sqlite:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            config.attributes["connection"] = connection
+            try:
+                command.upgrade(config, "head")
+            except CommandError as error:
+                raise UnusableDatabaseError(
+                    f"the database was written by a later release or another program: {error}"
+                ) from None
+
+    def check(self) -> None:
+        with self.reading() as connection:
+            connection.execute(sa.select(1))
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def _connection(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
+            raise DatabaseUnavailableError(str(getattr(error, "orig", error))) from error
+
+
+def _address(url: str) -> sa.URL:
+    try:
+        address = sa.make_url(url)
+    except (sa.exc.ArgumentError, ValueError):
+        address = sa.URL.create("unknown")
+    if address.get_backend_name() in ("postgres", "postgresql"):
+        return address.set(drivername="postgresql+psycopg")
+    if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
+        return address
+    raise UnusableDatabaseError(
+        "the database URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
+    )
+
+
+def _prepare_sqlite(connection: Any, _: Any) -> None:
+    connection.isolation_level = None  # we begin transactions ourselves
+    for pragma in (
+        "busy_timeout = 30000",
+        "page_size = 16384",
+        "journal_mode = WAL",
+        "journal_size_limit = 67108864",
+        "synchronous = FULL",
+        "foreign_keys = ON",
+    ):
+        connection.execute(f"PRAGMA {pragma}")

@@ -1,0 +1,73 @@
+"""Queries on the models."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from tempervol.store.database import Connection
+from tempervol.store.tables import models
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    key: int
+    id: str
+    settings: dict[str, Any]
+    accepted: int
+    applied: int
+    jobs: int
+    revision: int
+    summary: dict[str, Any]
+    failure: str | None
+
+
+class IdTakenError(Exception):
+    pass
+
+
+_BY_ID = sa.select(models).where(models.c.id == sa.bindparam("id"))
+_BY_ID_LOCKED = _BY_ID.with_for_update()
+_BY_KEY = sa.select(models).where(models.c.key == sa.bindparam("key"))
+_UPDATE = sa.update(models).where(models.c.key == sa.bindparam("which"))
+_ADVANCE = _UPDATE.where(models.c.revision == sa.bindparam("expected"))
+
+
+def add(
+    connection: Connection, model_id: str, settings: dict[str, Any], summary: dict[str, Any]
+) -> ModelRecord:
+    counters = dict.fromkeys(("accepted", "applied", "jobs", "revision"), 0)
+    insert = sa.insert(models).values(id=model_id, settings=settings, summary=summary, **counters)
+    try:
+        return ModelRecord(*connection.execute(insert.returning(models)).one())
+    except sa.exc.IntegrityError:
+        raise IdTakenError from None
+
+
+def by_id(connection: Connection, model_id: str, *, lock: bool = False) -> ModelRecord | None:
+    row = connection.execute(_BY_ID_LOCKED if lock else _BY_ID, {"id": model_id}).first()
+    return ModelRecord(*row) if row else None
+
+
+def by_key(connection: Connection, key: int) -> ModelRecord | None:
+    row = connection.execute(_BY_KEY, {"key": key}).first()
+    return ModelRecord(*row) if row else None
+
+
+def after(connection: Connection, key: int, limit: int) -> list[ModelRecord]:
+    query = sa.select(models).where(models.c.key > key).order_by(models.c.key).limit(limit)
+    return [ModelRecord(*row) for row in connection.execute(query)]
+
+
+def update(connection: Connection, key: int, **values: Any) -> None:
+    connection.execute(_UPDATE, {"which": key, **values})
+
+
+def advance(connection: Connection, model: ModelRecord, **values: Any) -> bool:
+    """Update the model and raise its revision, unless that has changed since it was read."""
+    condition = {"which": model.key, "expected": model.revision, "revision": model.revision + 1}
+    return connection.execute(_ADVANCE, {**condition, **values}).rowcount == 1
+
+
+def delete(connection: Connection, key: int) -> None:
+    connection.execute(sa.delete(models).where(models.c.key == key))

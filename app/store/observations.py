@@ -1,0 +1,108 @@
+"""Queries on each model's log of observations."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import sqlalchemy as sa
+
+from tempervol.store.array_format import Arrays, decode, encode
+from tempervol.store.database import Connection
+from tempervol.store.tables import observations
+
+
+@dataclass(frozen=True)
+class ObservationRecord:
+    t: int
+    time: str | None
+    instant: int | None
+    data: dict[str, Any]
+    result: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What applying a row produced."""
+
+    t: int
+    result: dict[str, Any]
+    posterior: dict[str, Any] | None = None
+    forecast: Arrays | None = None
+
+
+_c = observations.c
+_OWNED = _c.model_key == sa.bindparam("owner")
+_SPAN = _OWNED, _c.t.between(sa.bindparam("first"), sa.bindparam("last"))
+_RECORDS = sa.select(*(_c[field.name] for field in fields(ObservationRecord)))
+_BETWEEN = _RECORDS.where(*_SPAN).order_by(_c.t)
+_DATA = sa.select(_c.data).where(*_SPAN).order_by(_c.t)
+_LAST = _RECORDS.where(_OWNED).order_by(_c.t.desc()).limit(1)
+_INSERT = sa.insert(observations)
+_RECORD = sa.update(observations).where(_OWNED, _c.t == sa.bindparam("row"))
+
+
+def append(connection: Connection, key: int, records: Sequence[ObservationRecord]) -> None:
+    if records:
+        connection.execute(_INSERT, [{"model_key": key, **vars(record)} for record in records])
+
+
+def last(connection: Connection, key: int) -> ObservationRecord | None:
+    row = connection.execute(_LAST, {"owner": key}).first()
+    return ObservationRecord(*row) if row else None
+
+
+def between(connection: Connection, key: int, first: int, last: int) -> list[ObservationRecord]:
+    rows = connection.execute(_BETWEEN, {"owner": key, "first": first, "last": last})
+    return [ObservationRecord(*row) for row in rows]
+
+
+def data_between(connection: Connection, key: int, first: int, last: int) -> list[dict[str, Any]]:
+    return list(connection.scalars(_DATA, {"owner": key, "first": first, "last": last}))
+
+
+def during(connection: Connection, key: int, first: int, last: int) -> list[ObservationRecord]:
+    """The rows whose instants lie within these two."""
+    query = _RECORDS.where(_c.model_key == key, _c.instant.between(first, last))
+    return [ObservationRecord(*row) for row in connection.execute(query)]
+
+
+def record(connection: Connection, key: int, outcomes: Iterable[Outcome]) -> None:
+    values = [
+        {
+            "owner": key,
+            "row": each.t,
+            "result": each.result,
+            "posterior": each.posterior,
+            "forecast": encode(each.forecast) if each.forecast else None,
+        }
+        for each in outcomes
+    ]
+    if values:
+        connection.execute(_RECORD, values)
+
+
+def posteriors(
+    connection: Connection, key: int, after: int, limit: int
+) -> list[tuple[int, str | None, dict[str, Any]]]:
+    query = sa.select(_c.t, _c.time, _c.posterior).order_by(_c.t).limit(limit)
+    query = query.where(_c.model_key == key, _c.t > after, _c.posterior.is_not(None))
+    return [(t, time, posterior) for t, time, posterior in connection.execute(query)]
+
+
+def forecasts(
+    connection: Connection, key: int, first: int, last: int
+) -> Iterator[tuple[int, Arrays]]:
+    """The kept forecasts with their t, oldest first."""
+    query = sa.select(_c.t, _c.forecast).where(*_SPAN, _c.forecast.is_not(None)).order_by(_c.t)
+    for t, payload in connection.execute(query, {"owner": key, "first": first, "last": last}):
+        yield t, decode(payload)
+
+
+def ranked(
+    connection: Connection, key: int, field: str, *, descending: bool, skip: int, limit: int
+) -> list[ObservationRecord]:
+    """The rows whose result has a number in this field, in its order."""
+    value = _c.result[field].as_float()
+    query = _RECORDS.where(_c.model_key == key, value.is_not(None))
+    query = query.order_by(value.desc() if descending else value, _c.t).offset(skip).limit(limit)
+    return [ObservationRecord(*row) for row in connection.execute(query)]

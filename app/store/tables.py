@@ -1,0 +1,74 @@
+"""The schema. A change here needs a migration."""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+_Json = sa.JSON(none_as_null=True)
+
+
+def _owner() -> sa.Column[int]:
+    return sa.Column("model_key", sa.ForeignKey("models.key", ondelete="CASCADE"), primary_key=True)
+
+
+models = sa.Table(
+    "models",
+    metadata,
+    sa.Column("key", sa.Integer, primary_key=True),  # never reused, unlike the id
+    sa.Column("id", sa.Text, nullable=False, unique=True),
+    sa.Column("settings", _Json, nullable=False),
+    sa.Column("accepted", sa.Integer, nullable=False),  # the last t in the log
+    sa.Column("applied", sa.Integer, nullable=False),  # the last t in the cloud
+    sa.Column("jobs", sa.Integer, nullable=False),  # the number of the last job
+    sa.Column("revision", sa.Integer, nullable=False),  # rises whenever the cloud is replaced
+    sa.Column("summary", _Json, nullable=False),
+    sa.Column("failure", sa.Text),
+    sqlite_autoincrement=True,
+)
+
+observations = sa.Table(
+    "observations",
+    metadata,
+    _owner(),
+    sa.Column("t", sa.Integer, primary_key=True),
+    sa.Column("time", sa.Text),  # as it was first sent
+    sa.Column("instant", sa.BigInteger),  # microseconds since 1970, UTC
+    sa.Column("data", _Json, nullable=False),
+    sa.Column("result", _Json),
+    sa.Column("posterior", _Json),
+    sa.Column("forecast", sa.LargeBinary),  # the forecast made for this row, kept for backtests
+    sa.UniqueConstraint("model_key", "instant"),
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    _owner(),
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("mode", sa.Text, nullable=False),
+    sa.Column("first", sa.Integer, nullable=False),  # the new rows are first <= t <= last
+    sa.Column("last", sa.Integer, nullable=False),
+    sa.Column("order", _Json),  # each posted row's t, if any of them was a repeat
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("fingerprint", sa.Text),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("progress", _Json),
+    sa.Column("summary", _Json),  # the model's, when the job was done
+    sa.UniqueConstraint("model_key", "idempotency_key"),
+    sa.Index(None, "status", "model_key", "number"),
+)
+
+cloud_parts = sa.Table(
+    "cloud_parts",
+    metadata,
+    _owner(),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+)

@@ -1,0 +1,33 @@
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from tempervol.store.database import Database, UnusableDatabaseError
+from tempervol.store.tables import metadata
+
+
+@pytest.fixture
+def database(database_url):
+    database = Database(database_url)
+    database.migrate()
+    yield database
+    database.close()
+
+
+def test_the_migrations_build_the_tables_that_the_code_expects(database):
+    database.migrate()
+    with database.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_a_database_from_a_later_release_is_refused(database):
+    with database.writing() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(UnusableDatabaseError, match="later release"):
+        database.migrate()
+
+
+@pytest.mark.parametrize("url", ["sqlite://", "mysql://host/name", "tempervol.db"])
+def test_other_databases_are_refused(url):
+    with pytest.raises(UnusableDatabaseError, match="sqlite:///FILE"):
+        Database(url)
