@@ -1,0 +1,71 @@
+"""What the routes share: access to the service, common parameters, and paging."""
+
+from dataclasses import dataclass
+from typing import Annotated, Generic, TypeVar
+from urllib.parse import quote, urlencode
+
+from fastapi import Depends, Path, Request
+from fastapi import Query as FromQuery
+from pydantic import Field
+
+from tempervol.jobs.embedded import EmbeddedRunner
+from tempervol.jobs.waiting import Changes
+from tempervol.service.context import Service
+from tempervol.service.queries import Query
+from tempervol.service.views import Listing, Stamp, View
+
+Item = TypeVar("Item")
+
+LARGEST_COUNT = 2**31 - 20_000  # a count and a page on top of it fit the database's integers
+
+
+@dataclass(frozen=True)
+class Runtime:
+    service: Service
+    runner: EmbeddedRunner
+    changes: Changes
+
+
+async def _runtime(request: Request) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+async def _service(request: Request) -> Service:
+    return (await _runtime(request)).service
+
+
+TheRuntime = Annotated[Runtime, Depends(_runtime)]
+TheService = Annotated[Service, Depends(_service)]
+NoQuery = Annotated[Query, FromQuery()]
+ModelId = Annotated[str, Path(alias="id", openapi_examples={"demo": {"value": "demo"}})]
+
+
+class PageQuery(Query):
+    limit: int = Field(1000, ge=1, le=10_000)
+    after: int = Field(0, ge=0, le=LARGEST_COUNT, description="Where to continue, as in `next`.")
+
+
+class LongPageQuery(PageQuery):
+    limit: int = Field(10_000, ge=1, le=10_000)
+
+
+class Page(View, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="The path and query of the next page, if there is one.")
+
+
+class StampedPage(Page[Item], Stamp, Generic[Item]):
+    pass
+
+
+def path_of(request: Request) -> str:
+    return quote(request.scope["path"])
+
+
+def page(request: Request, listing: Listing[Item]) -> dict[str, object]:
+    following = None
+    if listing.next_after is not None:
+        query = urlencode({**request.query_params, "after": listing.next_after})
+        following = f"{path_of(request)}?{query}"
+    return {"items": listing.items, "next": following, **listing.stamp}

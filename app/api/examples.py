@@ -1,0 +1,30 @@
+"""The examples that Swagger UI fills in. They run in the order of the page."""
+
+from typing import Any
+
+from fastapi.openapi.models import Example
+
+_RETURNS = (0.42, -0.87, 0.15, 1.31, -0.56, -1.94, 0.73, 0.28, -0.11, 0.95, -0.64, 0.37)
+_DAYS = (5, 6, 7, 8, 9, 12, 13, 14, 15, 16, 19, 20)
+
+
+def _examples(**bodies: tuple[str, Any]) -> dict[str, Example]:
+    return {name: Example(summary=text, value=body) for name, (text, body) in bodies.items()}
+
+
+MODELS = _examples(
+    returns=(
+        "Daily returns in percent",
+        {"id": "demo", "kind": "sv", "unit": "percent", "seed": 1},
+    ),
+    prices=("Closing prices", {"id": "BRK.B", "kind": "sv", "unit": "decimal", "input": "prices"}),
+)
+
+_HISTORY = [
+    {"time": f"2026-01-{day:02d}", "value": value}
+    for day, value in zip(_DAYS, _RETURNS, strict=True)
+]
+OBSERVATIONS = _examples(
+    history=("A short, made-up history", {"observations": _HISTORY}),
+    row=("The next day's return", {"time": "2026-01-21", "value": -0.31}),
+)

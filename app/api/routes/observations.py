@@ -1,0 +1,122 @@
+"""Routes that take observations and report on them."""
+
+import asyncio
+import time
+from contextlib import suppress
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import Discriminator, Field, Tag
+
+from tempervol.api import examples
+from tempervol.api.common import (
+    LARGEST_COUNT,
+    ModelId,
+    Runtime,
+    StampedPage,
+    TheRuntime,
+    TheService,
+    page,
+)
+from tempervol.service import intake, queries, record, replies
+from tempervol.service.rows import ManyRows, OneRow
+from tempervol.service.views import RowResult
+
+router = APIRouter(prefix="/models/{id}", tags=["Observations"])
+
+_SECONDS_BETWEEN_LOOKS = 0.5  # another process may finish the job, and that is not announced
+
+Rows = Annotated[
+    Annotated[OneRow, Tag("<one>")] | Annotated[ManyRows, Tag("<many>")],
+    Discriminator(
+        lambda body: "<many>" if isinstance(body, dict) and "observations" in body else "<one>"
+    ),
+]
+WAITING: dict[str, Any] = {
+    "response_model": replies.Reply,
+    "responses": {202: {"model": replies.Progress, "description": "Not done yet: see `Location`."}},
+}
+
+
+class WaitQuery(queries.Query):
+    wait: float = Field(30, ge=0, le=3600, description="Seconds to wait for the result.")
+
+
+class PollQuery(queries.Query):
+    wait: float = Field(0, ge=0, le=3600, description="Seconds to wait for the result.")
+
+
+class RowsQuery(queries.Query):
+    limit: int = Field(1000, ge=1, le=10_000)
+    after: int | None = Field(None, ge=0, le=LARGEST_COUNT, description="Only rows after this t.")
+
+
+@router.post("/observations", **WAITING)
+async def post_observations(
+    runtime: TheRuntime,
+    model_id: ModelId,
+    body: Annotated[Rows, Body(openapi_examples=examples.OBSERVATIONS)],
+    query: Annotated[WaitQuery, Query()],
+    idempotency_key: Annotated[
+        str | None,
+        Header(pattern=r"^[ -~]{1,255}$", description="Makes rows without times safe to resend."),
+    ] = None,
+) -> Response:
+    """One row or many, accepted whole or not at all.
+
+    A row sent again with the same time and value counts once. Another value for that time, or a
+    late row, is a 409.
+    """
+    rows = body.observations if isinstance(body, ManyRows) else [body]
+    job = await run_in_threadpool(
+        intake.append, runtime.service, model_id, rows, body.mode, idempotency_key
+    )
+    return await outcome(runtime, model_id, job.model_key, job.number, query.wait, wake=True)
+
+
+@router.get("/jobs/{job}", **WAITING)
+async def follow_a_post(
+    runtime: TheRuntime,
+    model_id: ModelId,
+    job: Annotated[int, Path(ge=1, le=LARGEST_COUNT, openapi_examples={"first": {"value": 1}})],
+    query: Annotated[PollQuery, Query()],
+) -> Response:
+    """The progress of a post (202), and then the result it would have had by waiting (200)."""
+    key = await run_in_threadpool(runtime.service.key_of, model_id)
+    return await outcome(runtime, model_id, key, job, query.wait, wake=False)
+
+
+@router.get("/observations", response_model=StampedPage[RowResult])
+def list_the_observations(
+    service: TheService, model_id: ModelId, request: Request, query: Annotated[RowsQuery, Query()]
+) -> object:
+    """The rows with their results, oldest first. Rows still pending have none."""
+    return page(request, record.rows(service, model_id, query.after, query.limit))
+
+
+async def outcome(
+    runtime: Runtime, model_id: str, key: int, job: int, wait: float, *, wake: bool
+) -> Response:
+    """The job's result if it is done within `wait` seconds, and otherwise its progress."""
+    deadline = time.monotonic() + wait
+    with runtime.changes.watch(key) as changed:
+        if wake:
+            runtime.runner.wake(key)
+        else:
+            changed.set()
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(
+                    min(deadline - time.monotonic(), _SECONDS_BETWEEN_LOOKS)
+                ):
+                    await changed.wait()
+            changed.clear()
+            answer = await run_in_threadpool(replies.reply, runtime.service, model_id, job)
+            done = isinstance(answer, replies.Reply)
+            if done or time.monotonic() >= deadline:
+                break
+    headers = None if done else {"Location": f"/v1/models/{quote(model_id)}/jobs/{job}"}
+    content = answer.model_dump_json(by_alias=True)
+    return Response(content, 200 if done else 202, headers, "application/json")

@@ -1,0 +1,40 @@
+"""Routes that show what a model has learned."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+
+from tempervol.api.common import LongPageQuery, ModelId, NoQuery, StampedPage, TheService, page
+from tempervol.service import posterior
+
+router = APIRouter(prefix="/models/{id}", tags=["Posterior"])
+
+Paging = Annotated[LongPageQuery, Query()]
+
+
+@router.get("/posterior")
+def parameters(service: TheService, model_id: ModelId, _: NoQuery) -> posterior.Posterior:
+    return posterior.posterior(service, model_id)
+
+
+@router.get("/posterior/history", response_model=StampedPage[posterior.PastPosterior])
+def parameter_learning(
+    service: TheService, model_id: ModelId, request: Request, query: Paging
+) -> object:
+    """The posterior after each row. A batch has one entry, at its last row."""
+    return page(request, posterior.history(service, model_id, query.after, query.limit))
+
+
+@router.get("/posterior/draws", response_model=StampedPage[dict[str, float]])
+def weighted_draws(
+    service: TheService, model_id: ModelId, request: Request, query: Paging
+) -> object:
+    """Each particle's `weight` and parameters."""
+    return page(request, posterior.draws(service, model_id, query.after, query.limit))
+
+
+@router.get("/volatility", response_model=StampedPage[posterior.VolatilityPoint])
+def volatility_paths(
+    service: TheService, model_id: ModelId, request: Request, query: Paging
+) -> object:
+    return page(request, posterior.volatility(service, model_id, query.after, query.limit))

@@ -1,0 +1,77 @@
+"""Registers, lists and deletes models."""
+
+from typing import Literal
+
+from pydantic import ByteSize, ConfigDict, Field
+
+from tempervol.engine.risk.scores import Outlook
+from tempervol.service.context import Service
+from tempervol.service.errors import ConflictError, InvalidError
+from tempervol.service.specs import BaseSpec
+from tempervol.service.updates import summarise
+from tempervol.service.views import Listing, Stamp, stamp
+from tempervol.store import models
+from tempervol.store.models import ModelRecord
+
+_SHORTEST_USEFUL_HISTORY = 250
+
+
+class ModelView(Stamp):
+    """The model's settings, with their defaults filled in, and its state."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str
+    kind: str
+    status: Literal["empty", "ready", "updating", "failed"]
+    failure: str | None = Field(description="Why the last update failed.")
+    observations: int = Field(description="Returns applied, missing ones included.")
+    log_evidence: float
+    forecast: Outlook | None = Field(description="For the next step; `var` and `es` at 0.99.")
+
+
+def register(service: Service, spec: BaseSpec) -> ModelView:
+    check_memory(service, spec, _SHORTEST_USEFUL_HISTORY)
+    summary = summarise(spec.model.start(), time=None, intraday=False)
+    try:
+        with service.database.writing() as connection:
+            return _view(models.add(connection, spec.id, spec.settled(), summary))
+    except models.IdTakenError:
+        raise ConflictError(f"The id {spec.id!r} is taken. Choose another, or delete it.") from None
+
+
+def check_memory(service: Service, spec: BaseSpec, steps: int) -> None:
+    needed, limit = ByteSize(spec.model.memory(steps)), service.settings.model_memory
+    if needed > limit:
+        raise InvalidError(
+            f"With {steps} rows this model needs about {needed.human_readable()} of memory, and "
+            f"the limit is {limit.human_readable()}. Use fewer particles, series or rows, or raise "
+            "TEMPERVOL_MODEL_MEMORY."
+        )
+
+
+def describe(service: Service, model_id: str) -> ModelView:
+    with service.reading(model_id) as (_, model):
+        return _view(model)
+
+
+def list_models(service: Service, after: int, limit: int) -> Listing[ModelView]:
+    with service.database.reading() as connection:
+        found = models.after(connection, after, limit + 1)
+    return Listing([*map(_view, found[:limit])], found[-2].key if len(found) > limit else None)
+
+
+def delete(service: Service, model_id: str) -> None:
+    with service.writing(model_id) as (connection, model):
+        models.delete(connection, model.key)
+    service.fits.forget(model.key)
+
+
+def _view(model: ModelRecord) -> ModelView:
+    status = "updating" if model.accepted > model.applied else "ready" if model.applied else "empty"
+    state = {
+        "status": "failed" if model.failure else status,
+        "failure": model.failure,
+        "observations": model.applied,
+    }
+    return ModelView.model_validate({**model.settings, **model.summary, **stamp(model), **state})

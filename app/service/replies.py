@@ -1,0 +1,72 @@
+"""The reply to a post: its progress, and then its result."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from tempervol.service.context import Service
+from tempervol.service.errors import ConflictError, NotFoundError
+from tempervol.service.views import RowResult, Stamp, View, row_result, stamp
+from tempervol.store import jobs, observations
+
+
+class NextForecast(Stamp):
+    """For the next step. `var` and `es` are losses, at 0.99."""
+
+    volatility: float
+    var: float
+    es: float
+
+
+class Reply(Stamp):
+    observations: int = Field(description="Returns applied so far.")
+    log_evidence: float
+    forecast: NextForecast | None = Field(description="Null until something has been learned.")
+    results: list[RowResult] = Field(description="One for each row posted, in that order.")
+
+
+class Progress(View):
+    """The rows are stored, and will be applied."""
+
+    status: Literal["queued", "running"]
+    job: int
+    mode: Literal["batch", "sequential"]
+    rows: int = Field(description="New returns in this post.")
+    rows_done: int
+    stage: int | None = Field(None, description="The tempering stage last finished.")
+    exponent: float | None = Field(None, description="How far tempering has come, from 0 to 1.")
+    progress: float = Field(description="The share of the rows done; in a batch, the exponent.")
+    pending: int
+
+
+def reply(service: Service, model_id: str, number: int) -> Reply | Progress:
+    with service.reading(model_id) as (connection, model):
+        job = jobs.by_number(connection, model.key, number)
+        if job is None:
+            raise NotFoundError(f"The model {model_id!r} has no job {number}.")
+        if job.summary is not None:
+            order = job.order or range(job.first, job.last + 1)
+            rows = observations.between(connection, model.key, min(order), max(order))
+            results, stamped = {row.t: row_result(row) for row in rows}, stamp(model, job.summary)
+            outlook = job.summary["forecast"]
+            return Reply(
+                **stamped,
+                observations=job.last,
+                log_evidence=job.summary["log_evidence"],
+                forecast=outlook and NextForecast(**stamped, **outlook),
+                results=[results[t] for t in order],
+            )
+    if model.failure:
+        raise ConflictError(f"The rows are stored, but applying them failed. {model.failure}")
+    before, report = max(job.first, 1) - 1, job.progress or {}
+    total, done = job.last - before, max(model.applied - before, 0)
+    return Progress(
+        status="running" if done or report else "queued",
+        job=job.number,
+        mode=job.mode,
+        rows=total,
+        rows_done=done,
+        progress=report.get("exponent", 0) if job.mode == "batch" else done / max(total, 1),
+        pending=model.accepted - model.applied,
+        **report,
+    )

@@ -1,0 +1,78 @@
+"""Posted rows: their form, and the checks that need no database."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
+
+from tempervol.engine.models.units import LARGEST_RETURN, PERCENT_PER
+from tempervol.service.errors import InvalidError
+from tempervol.service.specs import BaseSpec, Strict
+
+MOST_ROWS = 100_000
+_PRICE_RANGE = 1e-18, 1e18  # any two such prices give a return within the engine's limit
+
+_TIME = re.compile(r"\d{4}-\d\d-\d\d([Tt ]\d\d:\d\d[\d:.+Z-]{0,20})?", re.ASCII)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+Mode = Literal["auto", "batch", "sequential"]
+
+
+def instant_of(time: str) -> int:
+    """Microseconds since 1970. A time with no zone is in UTC, and a date is its midnight."""
+    if not _TIME.fullmatch(time):
+        raise ValueError("write it in ISO 8601, as 2013-11-12 or 2013-11-12T16:00:00-05:00")
+    moment = datetime.fromisoformat(time)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+
+
+def _check_time(time: str) -> str:
+    instant_of(time)
+    return time
+
+
+class Row(Strict):
+    time: Annotated[str, AfterValidator(_check_time)] | None = Field(
+        None, description="ISO 8601; UTC unless it has a zone. On all of a model's rows or none."
+    )
+    value: float | None = Field(None, description="For one series. Null is a missing value.")
+
+
+class OneRow(Row):
+    mode: Mode = "auto"
+
+
+class ManyRows(Strict):
+    observations: list[Row] = Field(min_length=1, max_length=MOST_ROWS, description="Oldest first.")
+    mode: Mode = Field(
+        "auto",
+        description="sequential scores each row. batch fits an empty model faster, with no scores. "
+        "auto is batch for a first load of 200 rows or more.",
+    )
+
+
+def row_data(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
+    """What is stored of a row. `label` names it in errors."""
+    if "value" not in row.model_fields_set:
+        raise InvalidError(f'{label} has no "value". Send null if the value is missing.')
+    _check_value(spec, row.value, label)
+    return {"value": row.value}
+
+
+def _check_value(spec: BaseSpec, value: float | None, label: str) -> None:
+    if value is None:
+        return
+    largest = LARGEST_RETURN / PERCENT_PER[spec.unit]
+    if spec.input == "prices" and value <= 0:
+        raise InvalidError(
+            f"{label} has the price {value:g}, and a log return needs a price above zero. "
+            'Send null to skip it. If these are returns, use a model with "input": "returns".'
+        )
+    if spec.input == "prices" and not _PRICE_RANGE[0] <= value <= _PRICE_RANGE[1]:
+        raise InvalidError(f"{label} has the price {value:g}. Rescale it to within 1e-18 and 1e18.")
+    if spec.input == "returns" and abs(value) > largest:
+        raise InvalidError(
+            f"{label} has the value {value:g}, beyond the limit of {largest:g} for a return in the "
+            f'unit {spec.unit}. Check the unit. Prices need a model with "input": "prices".'
+        )

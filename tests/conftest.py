@@ -1,0 +1,59 @@
+import os
+import uuid
+
+import pytest
+import sqlalchemy as sa
+from fastapi.testclient import TestClient
+from hypothesis import settings
+
+from tempervol.api.application import create_app
+from tempervol.service.context import Service
+from tempervol.settings import Settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path}/test.db"
+
+
+@pytest.fixture
+def postgres_url():
+    """A new database, on the server that TEMPERVOL_TEST_POSTGRES_URL names."""
+    server = os.environ.get("TEMPERVOL_TEST_POSTGRES_URL")
+    if not server:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("set TEMPERVOL_TEST_POSTGRES_URL to run this on PostgreSQL")
+    address = sa.make_url(server).set(drivername="postgresql+psycopg")
+    name = f"tempervol_test_{uuid.uuid4().hex}"
+    admin = sa.create_engine(address, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+    yield address.set(database=name).render_as_string(hide_password=False)
+    with admin.connect() as connection:
+        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def open_client(database_url):
+    """Starts the service on this test's database, as often as a test needs."""
+
+    def start(**overrides):
+        service = Service.open(Settings(database_url=database_url, **overrides))
+        service.database.migrate()
+        return TestClient(create_app(service), base_url="http://localhost")
+
+    return start
+
+
+@pytest.fixture
+def client(open_client):
+    with open_client() as started:
+        yield started

@@ -1,0 +1,65 @@
+"""Simulated data and short forms of the common requests."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not here")
+
+
+def simulate(steps, seed=0, mu=-0.5, phi=0.97, tau2=0.03):
+    """Returns in percent from the basic model."""
+    rng = np.random.default_rng(seed)
+    x = np.empty(steps)
+    level = rng.normal(0, np.sqrt(tau2 / (1 - phi**2)))
+    for t in range(steps):
+        x[t] = mu + level
+        level = phi * level + np.sqrt(tau2) * rng.normal()
+    return np.exp(x / 2) * rng.normal(size=steps)
+
+
+def day(number):
+    return str(date(2020, 1, 1) + timedelta(days=number))
+
+
+def rows(values, first_day=None):
+    listed = [{"value": None if value is None else float(value)} for value in values]
+    if first_day is not None:
+        listed = [{"time": day(first_day + place), **row} for place, row in enumerate(listed)]
+    return listed
+
+
+def ok(response, status=200):
+    assert response.status_code == status, response.text
+    return response.json()
+
+
+def refused(response, status):
+    """The problem's detail."""
+    assert response.headers["content-type"] == "application/problem+json", response.text
+    body = ok(response, status)
+    assert body["status"] == status
+    return body["detail"]
+
+
+def register(client, model_id="m", **settings):
+    """Returns the model's path."""
+    body = {"id": model_id, "unit": "percent", "seed": 1, **settings}
+    if body.get("kind") != "ensemble":
+        body.setdefault("sampler", {"particles": 128})
+    response = client.post("/v1/models", json=body)
+    ok(response, 201)
+    return response.headers["location"]
+
+
+def load(client, path, values, first_day=None, mode="auto"):
+    body = {"observations": rows(values, first_day), "mode": mode}
+    return ok(client.post(f"{path}/observations?wait=600", json=body))
+
+
+def codes(answer):
+    return {warning["code"] for warning in answer["warnings"]}
