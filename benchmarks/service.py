@@ -1,0 +1,86 @@
+"""A real server on SQLite: 2400 Food days in a batch, then 601 posts with a restart midway."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.accuracy import errors, tolerances
+from benchmarks.data import reference_cases
+from benchmarks.report import figure
+from benchmarks.server import Server
+from tempervol.engine.arrays import Floats
+
+
+def timed(server: Server, method: str, url: str, body: object = None) -> float:
+    """Milliseconds."""
+    started = time.perf_counter()
+    response = server.client.request(method, url, json=body)
+    assert response.status_code in (200, 201), response.text
+    return 1000 * (time.perf_counter() - started)
+
+
+def load(server: Server, name: str, returns: Floats, **settings: object) -> str:
+    """Registers a model, fits it, and returns its path."""
+    timed(server, "POST", "/v1/models", {"id": name, "unit": "percent", "seed": 1, **settings})
+    history = {"observations": [{"value": value} for value in returns.tolist()]}
+    timed(server, "POST", f"/v1/models/{name}/observations?wait=3600", history)
+    return f"/v1/models/{name}"
+
+
+def post_each(server: Server, path: str, returns: Floats) -> tuple[list[float], list[int]]:
+    """The milliseconds that each post took, and the bytes that the server wrote for it."""
+    times, written, process = [], [], psutil.Process(server.process.pid)
+    for value in returns.tolist():
+        before = process.io_counters().write_chars
+        times.append(timed(server, "POST", f"{path}/observations?wait=3600", {"value": value}))
+        written.append(process.io_counters().write_chars - before)
+    return times, written
+
+
+def main() -> None:
+    returns, case = reference_cases()["food"]
+    with tempfile.TemporaryDirectory(dir=".") as name:
+        server = Server(Path(name).resolve(), NUMBA_CACHE_DIR=str(Path(name).resolve()))
+        figure("first start, compiling", server.start(), "s", most=90)
+        try:
+            path = load(server, "food", returns[:2400], prior="paper")
+            times, written = post_each(server, path, returns[2400:2700])
+            peak = peak_memory(server.process.pid)
+            server.stop()
+            figure("start once compiled", server.start(), "s", most=5)
+            times += post_each(server, path, returns[2700:])[0]
+            figure("POST of one return: median", float(np.median(times)), "ms", most=25)
+            figure("POST of one return: mean", float(np.mean(times)), "ms")
+            figure("POST of one return: p99", float(np.quantile(times, 0.99)), "ms", most=600)
+            for route in ("var", "predictive"):
+                reads = [timed(server, "GET", f"{path}/{route}") for _ in range(300)]
+                figure(f"GET /{route}: median", float(np.median(reads)), "ms", most=5)
+
+            posterior = server.client.get(f"{path}/posterior").json()
+            risk = server.client.get(f"{path}/var").json()
+            found = errors(case, posterior["parameters"], posterior["log_evidence"], risk)
+            for (label, error), most in zip(
+                found.items(), tolerances("food", "sequential"), strict=True
+            ):
+                figure(f"error at the end: {label}", abs(error), most=most)
+
+            short = post_each(server, load(server, "short", returns[:300]), returns[300:600])[1]
+            figure("written by a post from t = 300: median", float(np.median(short)) / 1e3, "kB")
+            figure("written by a post from t = 2400: median", float(np.median(written)) / 1e3, "kB")
+            figure(
+                "server memory, at its peak",
+                max(peak, peak_memory(server.process.pid)),
+                "MB",
+                most=600,
+            )
+        finally:
+            server.kill()
+
+
+def peak_memory(pid: int) -> float:
+    """Megabytes, on Linux."""
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
