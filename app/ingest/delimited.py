@@ -51,9 +51,8 @@ def _detect(text: str, options: ReadOptions) -> str:
     for delimiter in "\t;|,":
         if 2 * sum(delimiter in row for row in rows) > len(rows):
             return "" if delimiter == "," and _is_one_column(lines, options) else delimiter
-    if shapes.mostly(r"\s*\S*\d\s+[-+]?[\d.]+(?:\s|$)", rows) and not all(
-        shapes.is_date(row) and row.count(" ") == 2 and row[-4:].isdigit() for row in rows
-    ):
+    spaced = r'\s*\S*\d"?\s+(?:\d\d?:[\d:.]+"?\s+)?[-+]?[\d.]+(?:\s|$)'
+    if shapes.mostly(spaced, rows):
         return " "
     return "," if any("," in row for row in rows) and not _is_one_column(lines, options) else ""
 

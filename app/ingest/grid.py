@@ -1,6 +1,6 @@
 """Cells as text: the common form of every file format."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
@@ -37,8 +37,9 @@ class Grid:
 
     def sample(self) -> list[list[str]]:
         """For each column, the filled cells of rows spread over the grid."""
-        rows = max(40, min(400, 40_000 // max(1, self.cells.width)))
-        spread = self.cells.gather_every(max(1, len(self) // rows) | 1)
+        rows = max(16, min(400, 40_000 // max(1, self.cells.width)))
+        # An odd stride does not fall in step with a long layout of two or four series.
+        spread = self.cells[list(range(0, len(self), len(self) // rows | 1))]
         return [[cell for cell in column.to_list() if cell] for column in spread]
 
 
@@ -47,10 +48,17 @@ def make_grid(cells: pl.DataFrame, lines: Sequence[int], delimiter: str | None =
     trimmed = pl.all().str.strip_chars()
     cells = cells.select(pl.when(trimmed != "").then(trimmed))
     filled = [column for column in cells if column.null_count() < len(column)]
-    return Grid(pl.DataFrame(filled), pl.Series(lines, dtype=pl.Int64), delimiter)
+    return Grid(pl.DataFrame(filled).rechunk(), pl.Series(lines, dtype=pl.Int64), delimiter)
 
 
-def frame_of(rows: Iterable[Sequence[str]]) -> pl.DataFrame:
+def _strings(cells: Sequence[object]) -> pl.Series:
+    return pl.Series(cells, dtype=pl.String)
+
+
+def frame_of(
+    rows: Iterable[Sequence[object]],
+    as_text: Callable[[Sequence[object]], pl.Series] = _strings,
+) -> pl.DataFrame:
     """Gather rows of any lengths, in batches so that few Python strings are alive at once."""
     remaining = iter(rows)
     batches = []
@@ -60,9 +68,7 @@ def frame_of(rows: Iterable[Sequence[str]]) -> pl.DataFrame:
         width = max(width, *map(len, batch))
         check_shape(height, width)
         columns = list(zip_longest(*batch)) or [(None,) * len(batch)]
-        batches.append(
-            pl.DataFrame([pl.Series(str(i), cells, pl.String) for i, cells in enumerate(columns)])
-        )
+        batches.append(pl.DataFrame([as_text(c).alias(str(i)) for i, c in enumerate(columns)]))
     return pl.concat(batches, how="diagonal", rechunk=True) if batches else pl.DataFrame()
 
 

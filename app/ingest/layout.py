@@ -1,7 +1,7 @@
 """Finding the table among preambles, footers, notes and other tables."""
 
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import dropwhile, groupby
 
 import polars as pl
 
@@ -11,6 +11,7 @@ from tempervol.ingest.grid import Grid, Row
 from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.report import Report
 from tempervol.ingest.times import parse_with_format
+from tempervol.ingest.vocabulary import Role, role_of
 
 ROWS_ABOVE = 60
 
@@ -148,8 +149,9 @@ def _values(row: Row, key: int) -> list[str]:
 
 
 def _is_mistyped(row: Row, key: int) -> bool:
-    values = _values(row, key)
-    return (row[key] or "")[:1].isdigit() and bool(values) and all(map(shapes.is_number, values))
+    cell, values = row[key] or "", _values(row, key)
+    like_a_date = cell[:1].isdigit() or sum(map(str.isdigit, cell)) >= 6
+    return like_a_date and bool(values) and all(map(shapes.is_number, values))
 
 
 def _lies_under_header(grid: Grid, index: int, key: int) -> bool:
@@ -167,8 +169,11 @@ def _lies_under_header(grid: Grid, index: int, key: int) -> bool:
 def _opens_table(rows: list[Row], key: int, set_apart: bool) -> bool:
     def is_header(row: Row) -> bool:
         names = _values(row, key)
-        enough = len(names) + bool(row[key]) > 1 or set_apart or len(rows) > 1
-        return enough and bool(names) and all(map(shapes.is_text, names))
+        if not names or not all(map(shapes.is_text, names)):
+            return False
+        # A lone row of words in the midst of the data is more often a note.
+        cornered = role_of(row[key]) is Role.TIME or (not row[key] and len(names) > 1)
+        return cornered or set_apart or len(rows) > 1
 
     return any(map(is_header, rows))
 
@@ -181,8 +186,8 @@ def _is_note(row: Row, key: int, dated: bool) -> bool:
 
 
 def _choose(grid: Grid, spans: list[_Span], wanted: int | None, report: Report) -> _Span:
-    # A lone date or number in a preamble or footer is not a table.
-    spans = [span for span in spans if span.stop - span.start > 1] or spans[-1:]
+    # A lone date or number in a preamble is not a table.
+    spans = list(dropwhile(lambda span: span.stop - span.start == 1, spans)) or spans[-1:]
     number = wanted or 1
     if number > len(spans):
         raise ReadError(

@@ -45,28 +45,24 @@ class NumberReader:
         if self.options.missing:
             cells = cells.set(cells.is_in(self.options.missing).fill_null(False), None)
         values = cells.cast(pl.Float64, strict=False)
-        odd = (
-            cells.filter(values.is_null()).drop_nulls().unique().to_list()
-            if values.has_nulls()
-            else []
-        )
-        plain = all(map(shapes.is_gap, odd))
-        if not plain:
+        odd = cells.filter(values.is_null()).drop_nulls() if values.has_nulls() else cells.clear()
+        plain = odd.is_empty() or odd.str.contains(shapes.GAP).all()
+        if not odd.is_empty():
             cells = cells.set(cells.str.contains(shapes.GAP).fill_null(False), None)
-        bare = cells.set(values.is_null(), None) if plain and odd else cells
-        bare = bare if plain else _undecorated(cells)
+        bare = cells if plain else _undecorated(cells)
 
         decimal, reason = self._decimal_mark(bare, lines, plain)
         if decimal:
             self.report.choose("decimal mark", decimal, reason, "decimal")
         if not plain or decimal == "comma":
             values = _to_floats(bare, decimal or "point")
-        unreadable = values.is_infinite().fill_null(True) & bare.is_not_null()
-        self._settle_unreadable(name, cells, lines, unreadable)
-
         array = values.to_numpy(writable=True)
+        if values.null_count() > bare.null_count() or np.isinf(array).any():
+            unreadable = values.is_infinite().fill_null(True) & bare.is_not_null()
+            self._settle_unreadable(name, cells, lines, unreadable)
+
         array[np.isinf(array) | np.isin(array, self._gap_numbers)] = np.nan
-        self.report.skip_lines(f"gaps in {quote(name)}", lines.filter(np.isnan(array)).to_list())
+        self.report.skip_lines(f"gaps in {quote(name)}", lines.to_numpy()[np.isnan(array)].tolist())
         return Numbers(array, not plain and bool(cells.str.contains("[%\uff05]").any()))
 
     @cached_property
@@ -108,9 +104,7 @@ class NumberReader:
     def _settle_unreadable(
         self, name: str, cells: pl.Series, lines: pl.Series, unreadable: pl.Series
     ) -> None:
-        row = first_true(unreadable)
-        if row is None:
-            return
+        row = int(unreadable.arg_true()[0])
         problem = f"{quote(cells[row])} in {quote(name)} is not a finite number"
         if self.options.unreadable == "refuse":
             raise ReadError(

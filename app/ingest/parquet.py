@@ -20,7 +20,9 @@ def read_parquet(data: bytes, max_bytes: int, report: Report) -> Grid:
         rows = scan.select(pl.len()).collect().item()
         check_shape(rows, len(schema))
         check_size(rows * len(schema) * BYTES_PER_CELL, max_bytes, "The unpacked Parquet file")
-        columns = [_as_text(column) for column in scan.collect() if _is_plain(column.dtype)]
+        plain = [column for column in scan.collect() if _is_plain(column.dtype)]
+        check_size(sum(map(_text_size, plain)), max_bytes, "The text in the Parquet file")
+        columns = [_as_text(column) for column in plain]
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise ReadError(f"The Parquet file is damaged ({quote(error)}).") from error
     others = [name for name, dtype in schema.items() if not _is_plain(dtype)]
@@ -31,6 +33,12 @@ def read_parquet(data: bytes, max_bytes: int, report: Report) -> Grid:
 
 def _is_plain(dtype: pl.DataType) -> bool:
     return not dtype.is_nested() and dtype not in (pl.Binary, pl.Duration)
+
+
+def _text_size(column: pl.Series) -> int:
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        return 0
+    return int(column.cast(pl.String).str.len_bytes().cast(pl.Int64).sum())
 
 
 def _as_text(column: pl.Series) -> pl.Series:

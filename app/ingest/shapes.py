@@ -46,8 +46,8 @@ is_clock = re.compile(CLOCK).match
 def mostly(pattern: str, cells: Sequence[str]) -> bool:
     """Whether at least half of the cells that are not gaps match, and at least one."""
     matches = re.compile(pattern).match
-    known = [cell for cell in cells if not is_gap(cell)]
-    return bool(known) and 2 * sum(1 for cell in known if matches(cell)) >= len(known)
+    others = [cell for cell in cells if not matches(cell)]
+    return len(cells) - len(others) >= max(1, sum(1 for cell in others if not is_gap(cell)))
 
 
 def is_text(cell: str | None) -> bool:

@@ -19,6 +19,7 @@ from tempervol.ingest.vocabulary import Role, find_name
 _REASONS = {
     Role.ADJUSTED: "the adjusted close",
     Role.CLOSE: "the close; no column is named as adjusted",
+    Role.LAST: "the last price; no column is named as a close",
     Role.PRICE: "named as a price",
     Role.RETURN: "named as returns",
     Role.VALUE: "named as the value",
@@ -84,12 +85,11 @@ def choose_sources(sources: list[Source], wanted: tuple[str, ...], report: Repor
 def _is_numeric(column: Column) -> bool:
     if column.role is Role.TIME:
         return False
-    known = [cell for cell in column.sample[:60] if not shapes.is_gap(cell)]
-    dated = shapes.mostly(shapes.DATE, known)
+    cells = column.sample[:60]
     return (
         column.role <= Role.RETURN
-        or not known
-        or (shapes.mostly(shapes.NUMBER, known) and not dated)
+        or (shapes.mostly(shapes.NUMBER, cells) and not shapes.mostly(shapes.DATE, cells))
+        or all(map(shapes.is_gap, cells))
     )
 
 

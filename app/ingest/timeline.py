@@ -75,6 +75,12 @@ def _time_columns(
         return [named_column(options.time_column, columns, "time_column")], "as asked"
     found = [column for column in columns if _holds_times(column, block, columns)]
     if not found:
+        if sum(1 for column in columns if shapes.is_date(column.field)) > max(2, len(columns) / 2):
+            raise ReadError(
+                "The dates run along the header and not down a column. Transpose the table, "
+                "or set `time_column=none` to read it as it stands.",
+                option="time_column",
+            )
         for column in columns:
             textual = not shapes.mostly(shapes.NUMBER, column.sample)
             if column.role is Role.TIME and textual and shapes.mostly(r".*\d", column.sample):

@@ -11,17 +11,18 @@ class Role(IntEnum):
 
     ADJUSTED = 1
     CLOSE = 2
-    PRICE = 3
-    RETURN = 4
-    VALUE = 5
-    UNKNOWN = 6
-    OTHER_PRICE = 7
-    COUNT = 8
-    TIME = 9
-    SERIES = 10
+    LAST = 3
+    PRICE = 4
+    RETURN = 5
+    VALUE = 6
+    UNKNOWN = 7
+    OTHER_PRICE = 8
+    COUNT = 9
+    TIME = 10
+    SERIES = 11
 
 
-PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.PRICE, Role.OTHER_PRICE)
+PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE, Role.OTHER_PRICE)
 
 _NAMES = {
     Role.ADJUSTED: """adj close, adjusted close, adjusted, close adj, close adjusted, adj price,
@@ -30,12 +31,13 @@ _NAMES = {
         cours ajusté, cierre ajustado, fechamento ajustado, chiusura aggiustata, скорр закрытие,
         скорректированная цена закрытия, 調整後終値, 调整后收盘价, 复权收盘价, 後復權收盤價,
         還原收盤價, 수정종가""",
-    Role.CLOSE: """close, close last, closing, close price, closing price, price close, last,
-        last price, px last, trdprc 1, settle, settlement, settlement price, schluss, schlusskurs,
-        letzter, zuletzt, clôture, cours de clôture, dernier, dernier cours, fermeture, cierre,
-        precio de cierre, último, fechamento, chiusura, slot, slotkoers, zamknięcie, ostatnio,
-        kapanış, şimdi, stängningskurs, slutkurs, senaste, закрытие, цена закрытия, 終値, 收盘,
-        收盘价, 收盤, 收盤價, 收市, 종가""",  # noqa: RUF001
+    Role.CLOSE: """close, close last, closing, close price, closing price, price close, settle,
+        settlement, settlement price, schluss, schlusskurs, clôture, cours de clôture, fermeture,
+        cierre, precio de cierre, fechamento, chiusura, slot, slotkoers, zamknięcie, kapanis,
+        kapan\u0131ş, stängningskurs, slutkurs, закрытие, цена закрытия, 終値, 收盘, 收盘价, 收盤,
+        收盤價, 收市, 종가""",
+    Role.LAST: """last, last price, px last, trdprc 1, letzter, zuletzt, dernier, dernier cours,
+        último, ostatnio, şimdi, senaste""",
     Role.PRICE: """price, prices, prc, price usd, nav, mid, px mid, spot, kurs, preis, cours, prix,
         precio, preço, cotação, prezzo, koers, cena, fiyat, цена, курс, 価格, 基準価額, 价格,
         单位净值, 가격""",

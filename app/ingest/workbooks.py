@@ -3,6 +3,7 @@
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
 from io import BytesIO
 
 import polars as pl
@@ -72,11 +73,17 @@ def _choose_sheet(book: CalamineWorkbook, names: list[str], wanted: str | None) 
     return max(short, key=lambda sheet: sheet[0])[1:]
 
 
+def _as_text(cells: Sequence[object]) -> pl.Series:
+    if set(map(type, cells)) == {float}:
+        return pl.Series(cells, dtype=pl.Float64).cast(pl.String)
+    return pl.Series(list(map(str, cells)), dtype=pl.String)
+
+
 def _grid_of(book: CalamineWorkbook, name: str) -> Grid:
     sheet = book.get_sheet_by_name(name)
     if sheet.start is None:
         return make_grid(pl.DataFrame(), [])
-    cells = frame_of(list(map(str, row)) for row in sheet.iter_rows())
+    cells = frame_of(sheet.iter_rows(), _as_text)
     # Every number is stored as a float, also a date like 20200102 or a ticker like 7203.
     cells = cells.select(pl.all().str.replace(r"^(\d+)\.0$", "${1}"))
     return make_grid(cells, range(1, cells.height + 1))

@@ -97,6 +97,7 @@ def test_a_download_cut_short_is_refused(kind):
         lambda data: zipped({"a.csv": data}),
         lambda data: zipped({"xl/workbook.xml": data}),
         lambda data: parquet({"a": [1.5] * len(data)}),
+        lambda data: parquet({"a": [data.decode()]}),
     ],
 )
 def test_the_limit_counts_the_unpacked_size(pack):

@@ -100,6 +100,17 @@ def test_every_skipped_line_is_reported():
     assert {line for skip in table.report.skipped for line in skip.lines} == {1, 2, 5, 6, 7, 9}
 
 
+def test_a_note_among_the_rows_does_not_end_the_table():
+    content = "Date,Close\n2020-01-02,5\nholiday,closed\n2020-01-06,6\n"
+    assert values(read(content)) == {"Close": [5, 6]}
+
+
+def test_the_close_is_preferred_to_the_last_trade():
+    assert values(read(daily(["5,6,7"], "Prev Close,Last Price,Close Price"))) == {
+        "Close Price": [7]
+    }
+
+
 def test_lines_are_counted_across_a_quoted_line_break():
     table = read('Date,"Adj\nClose"\n2020-01-02, "1,234.5"\n')
     assert (values(table), table.lines.tolist()) == ({"Adj Close": [1234.5]}, [3])
@@ -135,6 +146,7 @@ def test_the_header_can_be_named_or_denied():
     ("content", "line", "words"),
     [
         ("", None, "empty"),
+        ("Name,2020-01-02,2020-01-03,2020-01-06\nKO,5,6,7\nPEP,8,9,9\n", None, "Transpose"),
         ("Date,Close\n", None, "No rows"),
         ("<!DOCTYPE html><p>429</p>", None, "web page"),
         ('{"close": [1, 2]}', None, "JSON"),

@@ -72,6 +72,10 @@ def test_a_clock_column_joins_the_date():
     assert read(content).times == ["2020-01-13T09:30:00", "2020-01-13T10:00:00"]
 
 
+def test_date_and_clock_may_be_columns_of_a_file_set_out_with_spaces():
+    assert read("2020-01-02 09:30:00 5.5\n").times == ["2020-01-02T09:30:00"]
+
+
 def test_a_zone_tells_the_repeated_hour_apart():
     content = timed("2020-11-01 01:30", "2020-11-01 01:30", "2020-11-01 02:30")
     hours = [time[11:] for time in read(content, timezone="America/New_York").times]
