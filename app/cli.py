@@ -2,10 +2,12 @@
 
 import typer
 
+from tempervol.commands.read import read
 from tempervol.commands.serve import serve
 
 main = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 main.command()(serve)
+main.command()(read)
 
 
 @main.callback()

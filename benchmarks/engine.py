@@ -9,10 +9,11 @@ import numpy as np
 from benchmarks.data import FOLDER, food
 from benchmarks.report import figure, seconds
 from tempervol.engine import SV, set_threads
-from tempervol.engine.kernels.conditional_smc import renew_paths
-from tempervol.engine.kernels.layout import to_lanes
+from tempervol.engine.kernels.generator import seed_streams
+from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.whitening import draw_paths
-from tempervol.engine.models.sv import Likelihood, chain_law
+from tempervol.engine.models.chain import Chain, Observed
+from tempervol.engine.models.prior import in_percent
 from tempervol.engine.warm_up import warm_up
 
 
@@ -33,12 +34,12 @@ def main() -> None:
 
 def _filter() -> float:
     returns, rng, particles = food(), np.random.default_rng(0), 150
-    law = to_lanes(chain_law(np.tile([[-0.47], [0.984], [0.025]], 128)))
-    sites = Likelihood(np.ones(len(returns)), returns**2).bare_sites()
-    paths, cuts = draw_paths(law, sites, rng), np.arange(len(returns) + 1)
+    chain = Chain.of(in_percent("paper", "percent"))
+    laws = chain.laws(np.tile([[-0.47], [0.984], [0.025]], 128))
+    sites = chain.sites(Observed.of(np.ones(len(returns)), returns))
+    paths, streams = draw_paths(laws, sites, rng), seed_streams(rng, len(laws))
+    bootstrap = Filter(sites, chain.cuts(len(returns)), particles)
     set_threads(1)
-    times = [
-        seconds(lambda: renew_paths(law, sites, cuts, paths, particles, rng)) for _ in range(5)
-    ]
+    times = [seconds(lambda: bootstrap.renew(laws, streams, paths)) for _ in range(5)]
     set_threads()
     return float(np.median(times)) / paths.size / particles * 1e9

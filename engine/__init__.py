@@ -10,15 +10,19 @@ The names below are the public surface. The submodules are internal, and may cha
 from tempervol.engine.errors import InvalidInputError, TooLittleDataError
 from tempervol.engine.kernels.threads import set_threads
 from tempervol.engine.models.prior import Prior
+from tempervol.engine.panel import FactorSV
 from tempervol.engine.risk.diagnostics import diagnose
 from tempervol.engine.series import SV
+from tempervol.engine.switching import SwitchingSV
 from tempervol.engine.variants.settings import Sampler
 
 __all__ = [
     "SV",
+    "FactorSV",
     "InvalidInputError",
     "Prior",
     "Sampler",
+    "SwitchingSV",
     "TooLittleDataError",
     "diagnose",
     "set_threads",

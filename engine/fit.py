@@ -57,6 +57,14 @@ class Model(ABC, Generic[FitType]):
             f"seed must be a whole number from 0 to {LARGEST_SEED}, not {self.seed!r}",
         )
 
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def _per_percent(self) -> float:
+        return 1 / PERCENT_PER[self.unit]
+
     @abstractmethod
     def start(self) -> FitType:
         """The fit to no data, ready for `update`."""
@@ -99,6 +107,7 @@ class Fit(ABC):
         self.t = t
         self._informed = informed  # whether anything has been learned yet
         self._history = data  # None when restored from a head alone
+        self._record: Mapping[str, Array] = {}  # of the forecast that scored the last row
 
     @property
     @abstractmethod
@@ -154,9 +163,6 @@ class Fit(ABC):
 
     @abstractmethod
     def _snapshot(self) -> Snapshot: ...
-
-    def _forecast_record(self) -> Mapping[str, Array]:
-        return {}
 
     @property
     def _data(self) -> Data:

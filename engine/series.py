@@ -1,157 +1,214 @@
-"""The stochastic volatility model of one series, as the library presents it."""
+"""Models of one series, as the library presents them."""
 
 import math
-from dataclasses import dataclass, field
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tempervol.engine.arrays import Floats
+from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.errors import require
-from tempervol.engine.fit import Fit, Health, Model, Snapshot
-from tempervol.engine.models import notices, sv
-from tempervol.engine.models.data import Data
+from tempervol.engine.fit import Fit
+from tempervol.engine.models import notices
+from tempervol.engine.models.chain import Observed
+from tempervol.engine.models.data import Data, check_covariates, check_names
 from tempervol.engine.models.notices import Notice
-from tempervol.engine.models.prior import PARAMETER_NAMES, Prior, in_percent
-from tempervol.engine.models.units import PERCENT_PER, to_percent
-from tempervol.engine.risk.mixture import ScaleMixture
+from tempervol.engine.models.prediction import ChainHead, predict_step, predict_sum
+from tempervol.engine.models.regression import Regression
+from tempervol.engine.models.structure import Plain, Structure
+from tempervol.engine.models.units import to_percent
+from tempervol.engine.risk.mixture import Mixture
 from tempervol.engine.risk.scores import Outlook, Score, surprise
 from tempervol.engine.risk.summaries import Summary, summarise
-from tempervol.engine.smc.cloud import Cloud, effective_size
-from tempervol.engine.smc.paths import Paths
-from tempervol.engine.smc.streams import Streams
+from tempervol.engine.sampled import CloudFit, SampledModel
+from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.tempering import OnStage
-from tempervol.engine.variants.base import Variant
-from tempervol.engine.variants.paper import PaperVariant
-from tempervol.engine.variants.settings import Sampler
-from tempervol.engine.variants.tuned import TunedVariant
+
+MOST_COVARIATES = 100
 
 
-@dataclass(frozen=True, kw_only=True)
-class SV(Model["SeriesFit"]):
-    """Returns exp(x / 2) e, whose log variance x is an AR(1) process with mu, phi and tau2."""
+class OneSeriesFit(Fit):
+    """Any fit that forecasts one series."""
 
-    prior: Prior | Literal["paper"] = field(default_factory=Prior)
-    sampler: Sampler = field(default_factory=Sampler)
+    def predictive(
+        self, horizon: int = 1, *, cumulative: bool = True, covariates: ArrayLike | None = None
+    ) -> Mixture:
+        """The law of the sum of the next `horizon` returns, or of the last of them alone.
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        in_percent(self.prior, self.unit)
-
-    def start(self) -> "SeriesFit":
-        cloud = self._variant.begin(Streams(self.seed, 0))
-        return SeriesFit(self, 0, False, Data.of(np.empty(0)), cloud)
-
-    def memory(self, steps: int) -> int:
-        return 4 * steps * (4 * self._variant.members + 32 * self._variant.filter_particles)
-
-    @cached_property
-    def _variant(self) -> Variant:
-        kind = TunedVariant if self.sampler.variant == "tuned" else PaperVariant
-        return kind(in_percent(self.prior, self.unit), self.sampler.with_defaults())
-
-    def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
-        values = to_percent(returns, self.unit)
-        require(values.ndim == 1, f"returns must be one series, not of shape {values.shape}")
-        require(covariates is None, "this model has no covariates")
-        return Data.of(values)
-
-    def _fit(self, data: Data, on_stage: OnStage | None) -> "SeriesFit":
-        crossing = self._variant.fit(_likelihood(data), Streams(self.seed, len(data)), on_stage)
-        cloud = crossing.cloud.plus_evidence(self._log_unit * int(data.informative.sum()))
-        return SeriesFit(self, len(data), bool(data.informative.any()), data, cloud)
-
-    def _restore(self, snapshot: Snapshot, data: Data | None) -> "SeriesFit":
-        head = snapshot.head
-        cloud = Cloud.from_head(head, Paths.from_named(snapshot.blocks))
-        return SeriesFit(self, int(head["t"]), bool(head["informed"]), data, cloud)
-
-    @property
-    def _log_unit(self) -> float:
-        return math.log(PERCENT_PER[self.unit])
-
-
-class SeriesFit(Fit):
-    """The fit of a model of one series."""
-
-    model: SV
-
-    def __init__(self, model: SV, t: int, informed: bool, data: Data | None, cloud: Cloud) -> None:
-        super().__init__(model, t, informed, data)
-        self._cloud = cloud
-
-    @property
-    def log_evidence(self) -> float:
-        return self._cloud.log_evidence
-
-    def draws(self) -> tuple[dict[str, Floats], Floats]:
-        draws = dict(zip(PARAMETER_NAMES, self._cloud.parameters.copy(), strict=True))
-        draws["mu"] -= 2 * self.model._log_unit
-        return draws, self._cloud.weights
-
-    def health(self) -> Health:
-        return Health(
-            self._cloud.members, effective_size(self._cloud.weights), self._cloud.diversity
-        )
-
-    def predictive(self, horizon: int = 1, *, cumulative: bool = True) -> ScaleMixture:
-        """The law of the sum of the next `horizon` returns, or of the last of them alone."""
+        A model with covariates needs their future values, shaped (horizon, covariates).
+        """
         self._check_forecast(horizon)
-        return self._next if horizon == 1 else self._predict(horizon, cumulative)
+        names = self.model.covariate_names
+        require(
+            covariates is not None or not names,
+            f"this model needs the values of {', '.join(names)} for each of the steps ahead",
+        )
+        future = check_covariates(covariates, names, np.ones(horizon, bool))
+        if horizon == 1 and not names:
+            return self._next
+        return self._predict(horizon, cumulative and horizon > 1, future)
 
+    @abstractmethod
     def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
         """The volatility exp(x / 2) at t = first, ..., last, given all the data."""
-        require(first >= 1, f"t counts from 1, so first cannot be {first}")
-        cloud, summaries = self._cloud, []
-        stop = self.t if last is None else min(last, self.t)
-        for start in range(first - 1, stop, 256):
-            states = cloud.paths.between(start, min(start + 256, stop), cloud.members)
-            log_volatility = np.minimum(states.astype(float) / 2, 100) - self.model._log_unit
-            summaries += summarise(np.exp(log_volatility), cloud.weights)
-        return summaries
-
-    def warnings(self, *, intraday: bool = False) -> list[Notice]:
-        return [
-            *notices.review(self._data, self.model.unit, intraday),
-            *notices.review_prior(self._data, self.model._variant.prior),
-            *notices.review_cloud(self._cloud),
-        ]
-
-    @cached_property
-    def _next(self) -> ScaleMixture:
-        return self._predict(1, cumulative=False)
 
     @cached_property
     def outlook(self) -> Outlook | None:
-        return Outlook.of(self._next) if self._informed else None
+        return Outlook.of(self._next) if self._informed and not self.model.covariate_names else None
 
-    def _predict(self, horizon: int, cumulative: bool) -> ScaleMixture:
-        head = self._cloud.parameters, self._cloud.weights, self._cloud.ends, horizon
-        if cumulative:
-            law = sv.predict_sum(*head, Streams(self.model.seed, self.t).forecast())
-        else:
-            law = sv.predict_step(*head)
-        return law.scaled(1 / PERCENT_PER[self.model.unit])
+    @cached_property
+    def _next(self) -> Mixture:
+        return self._predict(1, False, np.empty((1, 0)))
+
+    @abstractmethod
+    def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture: ...
+
+    def _score(self, following: Self, stages: int, ess: float, **more: Any) -> Score:
+        """Score the row that led to the following fit, and leave it the record of this forecast."""
+        data, law, outlook = following._data, None, self.outlook
+        if not self.model.covariate_names:
+            law = self._next
+        elif data.informative[-1]:
+            law = self._predict(1, False, data.covariates[-1:])
+            outlook = Outlook.of(law) if self._informed else None
+        scores: dict[str, Any] = {"stale": not math.isnan(data.returns[-1])}
+        if law and data.informative[-1]:
+            v = law._normal_score(data.returns[-1] * self.model._per_percent)
+            scores = surprise(v, following.log_evidence - self.log_evidence)
+            following._record = law._record() if self._informed else {}
+        return Score(t=following.t, stages=stages, ess=ess, forecast=outlook, **scores, **more)
+
+
+class SeriesFit(CloudFit, OneSeriesFit):
+    """The fit of a stochastic volatility model of one series."""
+
+    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
+        volatilities = (np.sqrt(self._variances(0, piece)) for piece in self._pieces(first, last))
+        return [each for draws in volatilities for each in summarise(draws, self._cloud.weights)]
+
+    def warnings(self, *, intraday: bool = False) -> list[Notice]:
+        data, model = self._data, self.model
+        found = [*notices.review(data, model.unit, intraday), *notices.review_cloud(self._cloud)]
+        if isinstance(model._structure, Regression):
+            design = model._structure.design(data.covariates[data.informative])
+            return [*found, *notices.review_design(design, model._structure.prior.names)]
+        return [*found, *notices.review_prior(data, model._priors.mu)]
+
+    def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
+        cloud, structure, rng = self._cloud, self.model._structure, self._forecast_rng()
+        lead = Observed.of(self._notes["lead"][:1], self._notes["lead"][1:])
+        head = ChainHead(
+            structure.chains[0], cloud.parameters[structure.rows[0]], cloud.ends[0], lead
+        )
+        weights, locations = self._means(horizon, cumulative, covariates, rng)
+        law = (predict_sum if cumulative else predict_step)(head, weights, locations, horizon, rng)
+        return law._times(self.model._per_percent)
+
+    def _means(
+        self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | None]:
+        """The weights of the members, and their means of what is forecast, unless those are 0."""
+        cloud, structure = self._cloud, self.model._structure
+        if isinstance(structure, Regression):
+            design = structure.design(covariates if cumulative else covariates[-1:]).sum(axis=1)
+            return cloud.weights, np.einsum("p,pm->m", design, cloud.parameters[structure.rows[-1]])
+        mean = structure.chains[0].named(cloud.parameters[structure.rows[0]]).get("mean")
+        return cloud.weights, None if mean is None else mean * (horizon if cumulative else 1)
 
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
-        model, t, informative = self.model, len(data), bool(data.informative[-1])
-        streams = Streams(model.seed, t)
-        crossing = model._variant.update(self._cloud, _likelihood(data), streams, on_stage)
-        cloud, scores = crossing.cloud, {"stale": not math.isnan(data.returns[-1])}
-        if informative:
-            cloud = cloud.plus_evidence(model._log_unit)
-            v = self._next.normal_score(data.returns[-1] / PERCENT_PER[model.unit])
-            scores = surprise(v, cloud.log_evidence - self.log_evidence)
-        score = Score(
-            t=t, stages=crossing.stages, ess=crossing.ess, forecast=self.outlook, **scores
+        following, crossing = self._advance(data, on_stage)
+        return following, self._score(
+            following, crossing.stages, crossing.ess, **following._extras()
         )
-        return type(self)(model, t, self._informed or informative, data, cloud), score
 
-    def _snapshot(self) -> Snapshot:
-        return Snapshot(self._cloud.head(), self._cloud.paths.named())
+    def _extras(self) -> dict[str, Any]:
+        """Further fields of the score of the last row."""
+        return {}
 
 
-def _likelihood(data: Data) -> sv.Likelihood:
-    return sv.Likelihood(data.informative.astype(float), np.square(data.values))
+@dataclass(frozen=True, kw_only=True)
+class SeriesModel(SampledModel[SeriesFit]):
+    def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
+        values = to_percent(returns, self.unit)
+        require(values.ndim == 1, f"returns must be one series, not of shape {values.shape}")
+        return Data.of(
+            values, check_covariates(covariates, self.covariate_names, ~np.isnan(values))
+        )
+
+    def _no_data(self) -> Data:
+        return Data.of(np.empty(0), np.empty((0, len(self.covariate_names))))
+
+    def _notes(self, data: Data) -> dict[str, Array]:
+        return {
+            "lead": np.array([data.informative[-1], data.values[-1]] if len(data) else [0.0, 0.0])
+        }
+
+    def _new_fit(self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None) -> SeriesFit:
+        return SeriesFit(self, cloud, notes, data)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SV(SeriesModel):
+    """Returns are mean + covariates' beta + exp(x / 2) e, where the log variance x reverts to mu.
+
+    errors: the law of e, with variance 1. The t laws add the parameters nu, and skew.
+    leverage: whether e moves the next x, with the correlation rho.
+    covariates: their names.
+    """
+
+    mean: Literal["zero", "constant"] = "zero"
+    covariates: Sequence[str] = ()
+    errors: Literal["normal", "student_t", "skew_t"] = "normal"
+    leverage: bool = False
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return tuple(self.covariates)
+
+    def memory(self, steps: int) -> int:
+        return super().memory(steps) + 40 * self._variant.members * len(self.covariates) ** 2
+
+    def _check(self) -> None:
+        require(self.mean in ("zero", "constant"), "mean must be zero or constant")
+        require(self.errors in _SHAPES, "errors must be normal, student_t or skew_t")
+        object.__setattr__(self, "covariates", check_names(self.covariates, "covariates"))
+        require(len(self.covariates) <= MOST_COVARIATES, f"at most {MOST_COVARIATES} covariates")
+        if self.errors != "normal" or self.leverage:
+            require(
+                self._is_tuned_pg and self.volatility == "ar1" and not self.covariates,
+                "t errors and leverage go with the move pg, the variant tuned, ar1 volatility and "
+                "either mean. Covariates, ou volatility and the other samplers need normal errors "
+                "and no leverage",
+            )
+
+    @cached_property
+    def _structure(self) -> Structure:
+        priors, constant = (
+            self._priors,
+            {"mean": self._priors.mean} if self.mean == "constant" else {},
+        )
+        if self.covariates or (constant and not self._is_tuned_pg):
+            slopes = {f"beta[{name}]": priors.beta for name in self.covariates}
+            return Regression(self._chain(), constant | slopes)
+        names = (*_SHAPES[self.errors], *(("rho",) if self.leverage else ()))
+        return Plain(self._chain({**constant, **{name: getattr(priors, name) for name in names}}))
+
+    def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
+        structure = self._structure
+        named = self._chain_in_unit(structure.chains[0], parameters[structure.rows[0]])
+        if isinstance(structure, Regression):
+            named.update(
+                zip(
+                    structure.prior.names,
+                    parameters[structure.rows[-1]] * self._per_percent,
+                    strict=True,
+                )
+            )
+        return named
+
+
+_SHAPES = {"normal": (), "student_t": ("nu",), "skew_t": ("nu", "skew")}

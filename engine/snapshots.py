@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Array
@@ -10,9 +9,7 @@ from tempervol.engine.fit import Fit, Model, Snapshot
 
 
 def take(fit: Fit) -> Snapshot:
-    snapshot = fit._snapshot()
-    position = {"t": np.asarray(fit.t), "informed": np.asarray(fit._informed)}
-    return Snapshot({**snapshot.head, **position}, snapshot.blocks)
+    return fit._snapshot()
 
 
 def restore(
@@ -26,5 +23,5 @@ def restore(
 
 
 def forecast(fit: Fit) -> Mapping[str, Array]:
-    """What a backtest needs to know of the fit's next forecast. Empty if there is none."""
-    return fit._forecast_record() if fit._informed else {}
+    """What a backtest needs of the forecast that scored the fit's last row. Empty if none did."""
+    return fit._record

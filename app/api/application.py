@@ -11,7 +11,15 @@ from fastapi_offline import FastAPIOffline
 
 from tempervol.api import problems
 from tempervol.api.common import Runtime
-from tempervol.api.routes import checks, forecasts, models, observations, operations, posterior
+from tempervol.api.routes import (
+    checks,
+    forecasts,
+    models,
+    observations,
+    operations,
+    portfolios,
+    posterior,
+)
 from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.jobs.waiting import Changes
 from tempervol.service.context import Service
@@ -27,6 +35,7 @@ _SECTIONS = (
     "Forecasts",
     "Posterior",
     "Checks",
+    "Portfolios",
     "Operations",
     "Cleaning up",
 )
@@ -56,7 +65,7 @@ def create_app(service: Service) -> FastAPI:
         lifespan=lifespan,
     )
     problems.install(app)
-    for routes in (models, observations, forecasts, posterior, checks):
+    for routes in (models, observations, forecasts, posterior, checks, portfolios):
         app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)
     app.include_router(operations.router)
 

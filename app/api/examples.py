@@ -17,6 +17,10 @@ MODELS = _examples(
         "Daily returns in percent",
         {"id": "demo", "kind": "sv", "unit": "percent", "seed": 1},
     ),
+    panel=(
+        "Three series and a factor",
+        {"id": "panel", "kind": "factor_sv", "unit": "percent", "series": ["A", "B", "C"]},
+    ),
     prices=("Closing prices", {"id": "BRK.B", "kind": "sv", "unit": "decimal", "input": "prices"}),
 )
 
@@ -28,3 +32,6 @@ OBSERVATIONS = _examples(
     history=("A short, made-up history", {"observations": _HISTORY}),
     row=("The next day's return", {"time": "2026-01-21", "value": -0.31}),
 )
+
+FUTURES = _examples(none=("The demo model has no covariates", {"covariates": {}}))
+WEIGHTS = _examples(demo=("All in the one series", {"weights": {"demo": 1}}))

@@ -2,11 +2,16 @@
 
 from pydantic import Field
 
+from tempervol.engine.panel import PanelFit
 from tempervol.engine.risk.scores import BAND
-from tempervol.engine.series import SeriesFit
+from tempervol.engine.series import OneSeriesFit
+from tempervol.engine.switching import SwitchingFit
 from tempervol.service.context import Service
-from tempervol.service.views import Estimate, Listing, Stamp, View, estimate, stamp
+from tempervol.service.errors import InvalidError
+from tempervol.service.forecasts import chosen_series
+from tempervol.service.views import Estimate, Listing, Stamp, View, estimate, optional, stamp
 from tempervol.store import observations
+from tempervol.store.observations import ObservationRecord
 
 
 class Posterior(Stamp):
@@ -29,11 +34,19 @@ class Band(View):
     upper: float
 
 
+class Regimes(View):
+    """The probabilities of regime 1, which has the lower mean, and of regime 2."""
+
+    smoothed: list[float]
+    filtered: list[float] | None = Field(description="As of that row. Null for rows of a batch.")
+
+
 class VolatilityPoint(View):
     t: int
     time: str | None
     smoothed: Band = Field(description="Given all the data: the posterior mean.")
     one_step_ahead: Band | None = Field(description="As forecast. Null for rows of a batch.")
+    regimes: Regimes | None = optional("Of a switching model.")
 
 
 def posterior(service: Service, model_id: str) -> Posterior:
@@ -59,26 +72,41 @@ def draws(service: Service, model_id: str, after: int, limit: int) -> Listing[di
     return Listing(items, stop if stop < len(weights) else None, stamp(model))
 
 
-def volatility(service: Service, model_id: str, after: int, limit: int) -> Listing[VolatilityPoint]:
+def volatility(
+    service: Service, model_id: str, after: int, limit: int, series: str | None, factor: int | None
+) -> Listing[VolatilityPoint]:
     with service.reading(model_id) as (connection, model):
         fit, last = service.fits.whole(connection, model).fit, min(after + limit, model.applied)
         rows = observations.between(connection, model.key, after + 1, last)
-    assert isinstance(fit, SeriesFit)
-    items = []
-    for row, summary in zip(rows, fit.smoothed_volatility(after + 1, last), strict=True):
-        lower, upper = (summary.quantiles[probability] for probability in BAND)
-        ahead = (row.result or {}).get("forecast")
-        items.append(
-            VolatilityPoint(
-                t=row.t,
-                time=row.time,
-                smoothed=Band(volatility=summary.mean, lower=lower, upper=upper),
-                one_step_ahead=ahead
-                and Band(
-                    volatility=ahead["volatility"],
-                    lower=ahead["volatility_lower"],
-                    upper=ahead["volatility_upper"],
-                ),
-            )
+    weights, first = chosen_series(model, series), after + 1
+    if isinstance(fit, PanelFit) and not (series and factor):
+        smoothed = fit.smoothed_volatility(first, last, weights=weights, factor=factor)
+    elif isinstance(fit, OneSeriesFit) and not factor:
+        smoothed = fit.smoothed_volatility(first, last)
+    else:
+        raise InvalidError("factor: it needs a factor model, and does not go with series.")
+    items = [
+        VolatilityPoint(
+            t=row.t,
+            time=row.time,
+            smoothed=Band(
+                volatility=each.mean, lower=each.quantiles[BAND[0]], upper=each.quantiles[BAND[1]]
+            ),
+            one_step_ahead=None if factor else _as_forecast(row, series),
         )
+        for row, each in zip(rows, smoothed, strict=True)
+    ]
+    if isinstance(fit, SwitchingFit):
+        for item, row, chances in zip(items, rows, fit.smoothed_regimes(first, last), strict=True):
+            filtered = (row.result or {}).get("regimes")
+            item.regimes = Regimes(smoothed=chances.tolist(), filtered=filtered)
     return Listing(items, last if last < model.applied else None, stamp(model))
+
+
+def _as_forecast(row: ObservationRecord, series: str | None) -> Band | None:
+    result = row.result or {}
+    ahead = (result.get("series") or {}).get(series, {}) if series else result.get("forecast")
+    if not ahead or ahead.get("volatility") is None:
+        return None
+    lower, upper = ahead["volatility_lower"], ahead["volatility_upper"]
+    return Band(volatility=ahead["volatility"], lower=lower, upper=upper)

@@ -30,5 +30,19 @@ class LevelQuery(Query):
         return level
 
 
-class RiskQuery(HorizonQuery, LevelQuery):
+class SeriesQuery(Query):
+    series: str | None = Field(
+        None, description="One series of a panel. By default, its equal-weight portfolio."
+    )
+
+
+class DensityQuery(HorizonQuery, SeriesQuery):
+    pass
+
+
+class RiskQuery(DensityQuery, LevelQuery):
+    pass
+
+
+class PortfolioQuery(HorizonQuery, LevelQuery):
     pass

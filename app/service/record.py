@@ -7,6 +7,7 @@ from pydantic import Field
 from tempervol.engine import TooLittleDataError, diagnose
 from tempervol.engine.risk.diagnostics import NormalChecks, UniformChecks
 from tempervol.service.context import Service
+from tempervol.service.forecasts import chosen_series
 from tempervol.service.views import Listing, RowResult, Stamp, View, row_result, stamp
 from tempervol.store import observations
 from tempervol.store.models import ModelRecord
@@ -50,11 +51,16 @@ def outliers(
     return Listing([*map(row_result, found[:limit])], following, stamped)
 
 
-def calibration(service: Service, model_id: str, after: int, lags: int) -> Calibration:
+def calibration(
+    service: Service, model_id: str, after: int, lags: int, series: str | None
+) -> Calibration:
     with service.reading(model_id) as (connection, model):
         health = service.fits.head(connection, model).health()
         found = observations.between(connection, model.key, after + 1, model.applied)
-    scored = [row.result for row in found if row.result and row.result.get("v") is not None]
+    chosen_series(model, series)
+    results = [row.result for row in found if row.result and row.result.get("v") is not None]
+    scored = [{**each, **each["series"][series]} if series else each for each in results]
+    scored = [result for result in scored if result["v"] is not None]
     stages = [result["stages"] for result in scored]
     sampler = SamplerHealth(
         **vars(health),

@@ -1,11 +1,13 @@
 """Posted rows: their form, and the checks that need no database."""
 
 import re
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
+from tempervol.engine.models.data import LARGEST_COVARIATE
 from tempervol.engine.models.units import LARGEST_RETURN, PERCENT_PER
 from tempervol.service.errors import InvalidError
 from tempervol.service.specs import BaseSpec, Strict
@@ -37,6 +39,8 @@ class Row(Strict):
         None, description="ISO 8601; UTC unless it has a zone. On all of a model's rows or none."
     )
     value: float | None = Field(None, description="For one series. Null is a missing value.")
+    values: dict[str, float | None] | None = Field(None, description="For a panel: every series.")
+    covariates: dict[str, float | None] | None = Field(None, description="By name.")
 
 
 class OneRow(Row):
@@ -54,10 +58,37 @@ class ManyRows(Strict):
 
 def row_data(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
     """What is stored of a row. `label` names it in errors."""
-    if "value" not in row.model_fields_set:
-        raise InvalidError(f'{label} has no "value". Send null if the value is missing.')
+    if spec.columns is not None:
+        if row.values is None or "value" in row.model_fields_set or row.covariates:
+            raise InvalidError(f'{label} must have "values", an object with each series by name.')
+        check_names(row.values, spec.columns, label, "series", " Send null for a missing value.")
+        for name, value in row.values.items():
+            _check_value(spec, value, f"{label}, in {name},")
+        return {"values": {name: row.values[name] for name in spec.columns}}
+    if "value" not in row.model_fields_set or row.values is not None:
+        raise InvalidError(f'{label} must have one "value". Send null if the value is missing.')
     _check_value(spec, row.value, label)
-    return {"value": row.value}
+    given = {name: each for name, each in (row.covariates or {}).items() if each is not None}
+    if row.value is None:
+        given = dict.fromkeys(spec.regressors, 0.0) | given
+    check_names(given, spec.regressors, label, "covariate", " Fill it in, or make the value null.")
+    for name, value in given.items():
+        if abs(value) > LARGEST_COVARIATE:
+            raise InvalidError(f"{label} has {name} = {value:g}. Rescale it to within 1e12.")
+    posted = {"covariates": row.covariates} if row.covariates and spec.regressors else {}
+    return {"value": row.value, **posted}
+
+
+def check_names(
+    given: Collection[str], expected: Sequence[str], label: str, what: str, mend: str = ""
+) -> None:
+    if unknown := sorted(set(given).difference(expected)):
+        known = ", ".join(expected)[:300] or "none"
+        raise InvalidError(
+            f"{label} has the unknown {what} {unknown[0][:100]!r}. The model has {known}."
+        )
+    if absent := [name for name in expected if name not in given]:
+        raise InvalidError(f"{label} lacks the {what} {absent[0]!r}.{mend}")
 
 
 def _check_value(spec: BaseSpec, value: float | None, label: str) -> None:

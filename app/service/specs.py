@@ -12,13 +12,16 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     TypeAdapter,
     model_validator,
 )
 
 from tempervol import engine
 from tempervol.engine.fit import LARGEST_SEED, Fit, Model
+from tempervol.engine.sampled import SampledModel
 
 _ID = re.compile(r"(?!\.+\Z)[\w.^=:@$&!+~-]{1,100}")
 
@@ -57,12 +60,19 @@ class InverseGammaSpec(Strict):
     scale: float
 
 
+class NormalSpec(Strict):
+    sd: float
+
+
 class PriorSpec(Strict):
     """Overrides of the default prior."""
 
     mu: UniformSpec | None = Field(None, description="Uniform, as a log variance in the unit.")
     phi: BetaSpec | None = Field(None, description="The Beta law of (phi + 1) / 2.")
     tau2: InverseGammaSpec | None = None
+    alpha: InverseGammaSpec | None = Field(None, description="The rate of `ou` volatility.")
+    mean: NormalSpec | None = Field(None, description="A constant mean, or a regime's.")
+    beta: NormalSpec | None = Field(None, description="Coefficients, or factor loadings.")
 
     def build(self) -> engine.Prior:
         given = self.model_dump(exclude={"mu"}, exclude_none=True)
@@ -82,13 +92,20 @@ def _read_prior(value: Any) -> Any:
 class SamplerSpec(Strict):
     """Whatever is left out gets the variant's default, and reads back with it."""
 
-    move: Literal["pg"] = "pg"
+    move: Literal["pg", "hmc", "pmmh", "phs"] = "pg"
     variant: Literal["tuned", "paper"] = "tuned"
     particles: int | None = Field(None, description="Members of the cloud (M).")
     filter_particles: int | None = Field(None, description="Particles of the filter (N).")
     moves: int | None = Field(None, description="Sweeps a stage (R). Null: as many as needed.")
     ess_target: float | None = Field(None, description="As a share of the particles.")
     tempering: bool = True
+    leapfrog_steps: int | None = Field(None, description="For hmc (L).")
+    adaptation: Literal["I", "II"] | None = Field(
+        None, description="For hmc. I tunes the step size, and II the number of steps too."
+    )
+    pmmh_parameters: list[str] | None = Field(
+        None, description="For phs: those that take the PMMH step. Null: tau2, or all of `ou`'s."
+    )
 
     def build(self) -> engine.Sampler:
         return engine.Sampler(**self.model_dump())
@@ -136,32 +153,80 @@ class SampledSpec(BaseSpec):
         None, description="Left out: defaults that suit any scale of returns."
     )
     sampler: SamplerSpec = SamplerSpec()
+    volatility: Literal["ar1", "ou"] = Field(
+        "ar1", description="The log variance's process. ou is Ornstein-Uhlenbeck, by Euler steps."
+    )
+    euler_steps: int | None = Field(None, description="For ou: steps for each return. Default 10.")
 
     def settled(self) -> dict[str, Any]:
-        return {**super().settled(), "sampler": asdict(self.sampler.build().with_defaults())}
+        model = self.model
+        assert isinstance(model, SampledModel)
+        filled = {"sampler": asdict(model.sampler), "euler_steps": model.euler_steps}
+        return {**super().settled(), **json.loads(json.dumps(filled))}
 
-    def _common(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
+        given = self.model_dump(exclude={"id", "kind", "input"})
         prior = self.prior if self.prior == "paper" else (self.prior or PriorSpec()).build()
-        sampler = self.sampler.build()
-        return {"unit": self.unit, "seed": self.seed or 0, "prior": prior, "sampler": sampler}
+        return {**given, "seed": self.seed or 0, "prior": prior, "sampler": self.sampler.build()}
 
 
 class SVSpec(SampledSpec):
     """Stochastic volatility for one series."""
 
     kind: Literal["sv"] = "sv"
-    mean: Literal["zero"] = "zero"
-    errors: Literal["normal"] = "normal"
-    leverage: Literal[False] = False
-    volatility: Literal["ar1"] = "ar1"
+    mean: Literal["zero", "constant"] = "zero"
+    covariates: list[str] = Field([], description="Names of regressors for the mean.")
+    errors: Literal["normal", "student_t", "skew_t"] = "normal"
+    leverage: bool = Field(False, description="Whether a return moves the next volatility.")
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return tuple(self.covariates)
 
     def build(self) -> Model[Fit]:
-        return engine.SV(**self._common())
+        return engine.SV(**self._arguments())
 
 
-Spec = SVSpec
+class SwitchingSpec(SampledSpec):
+    """Stochastic volatility about a mean that switches between two regimes."""
 
-_READER: TypeAdapter[Spec] = TypeAdapter(Spec)
+    kind: Literal["switching_sv"]
+
+    def build(self) -> Model[Fit]:
+        return engine.SwitchingSV(**self._arguments())
+
+
+class FactorSpec(SampledSpec):
+    """Several series, driven by common factors and their own terms."""
+
+    kind: Literal["factor_sv"]
+    series: list[str] = Field(description="Their names.")
+    factors: int = Field(1, description="K, fewer than the series.")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.series)
+
+    def build(self) -> Model[Fit]:
+        return engine.FactorSV(**self._arguments())
+
+
+def _kind(settings: Any) -> str:
+    return f"<{settings.get('kind', 'sv') if isinstance(settings, dict) else 'sv'}>"
+
+
+Spec = Annotated[
+    Annotated[SVSpec, Tag("<sv>")]
+    | Annotated[SwitchingSpec, Tag("<switching_sv>")]
+    | Annotated[FactorSpec, Tag("<factor_sv>")],
+    Discriminator(
+        _kind,
+        custom_error_type="unknown_kind",
+        custom_error_message="kind must be sv, switching_sv or factor_sv",
+    ),
+]
+
+_READER: TypeAdapter[BaseSpec] = TypeAdapter(Spec)
 
 
 def stored_spec(settings: dict[str, Any]) -> BaseSpec:

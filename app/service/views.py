@@ -18,9 +18,9 @@ class View(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, populate_by_name=True)
 
 
-def optional(description: str, **settings: Any) -> Any:
+def optional(description: str) -> Any:
     """A field that only some kinds of model have. The others' answers leave it out."""
-    return Field(None, description=description, exclude_if=lambda value: value is None, **settings)
+    return Field(None, description=description, exclude_if=lambda value: value is None)
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,24 @@ class Scores(View):
     outlier_score: float | None = Field(None, description="Minus the log predictive.")
     tail_probability: float | None = Field(None, description="Two-sided.")
     outlier: bool | None = Field(None, description="Whether the tail probability is below 0.001.")
-    stale: bool | None = Field(None, description="Whether it was set aside as a stale quote.")
 
 
-class RowResult(Scores):
+class OwnScores(Scores):
+    stale: bool | None = Field(None, description="Whether a value was set aside as a stale quote.")
+
+
+class SeriesScores(OwnScores):
+    volatility: float | None = Field(description="As forecast for this row, with its 90% band.")
+    volatility_lower: float | None
+    volatility_upper: float | None
+    given_others: Scores | None = Field(
+        description="Given the rest of the row as well. One bad quote stands out here."
+    )
+
+
+class RowResult(OwnScores):
+    """A panel's u and v are its equal-weight portfolio's, and its log predictive is joint."""
+
     t: int = Field(description="Counts returns from 1. A model's first price is t = 0.")
     time: str | None
     value: float | None = Field(None, description="As posted.")
@@ -85,6 +99,11 @@ class RowResult(Scores):
     stages: int | None = Field(None, description="Tempering stages that it took.")
     ess: float | None = Field(None, description="The lowest effective sample size on the way.")
     forecast: Outlook | None = Field(None, description="What had been forecast for this row.")
+    values: dict[str, float | None] | None = optional("A panel's, as posted.")
+    returns: dict[str, float | None] | None = optional("A panel's, as modelled.")
+    series: dict[str, SeriesScores] | None = optional("Each series' own scores.")
+    covariates: dict[str, float | None] | None = optional("As posted.")
+    regimes: list[float] | None = optional("The filtered probabilities of regimes 1 and 2.")
 
 
 def row_result(record: ObservationRecord) -> RowResult:

@@ -1,67 +1,188 @@
-"""What the path kernels share: an AR(1) log variance, its observations, and their stand-ins.
+"""What the path kernels share: a log variance x, its observations, and their stand-ins.
 
 With a Gaussian stand-in for each observation, the path's posterior becomes a Gaussian Markov
-chain q(x | theta). The kernels propose from q and correct by the true likelihood, so a poor
+chain q(x | theta). The kernels propose from q and correct by the true densities, so a poor
 stand-in costs speed and never exactness.
+
+The optional parts of the model are flags, not types. A branch costs nothing beside 16 lanes of
+arithmetic, and every model then runs on the same compiled code.
 """
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from tempervol.engine.arrays import Singles
-from tempervol.engine.kernels.compiler import inline
-from tempervol.engine.kernels.elementary import exp
-from tempervol.engine.kernels.simd import Lanes, load, singles, store
+from tempervol.engine.kernels.compiler import inline, kernel
+from tempervol.engine.kernels.elementary import clip, exp, log
+from tempervol.engine.kernels.layout import own
+from tempervol.engine.kernels.simd import Lanes, call_each, load, singles, sqrt, store, where
 
 LOG_TWO_PI = math.log(2 * math.pi)
+LARGEST_KICK = 30.0  # keeps leverage finite at states that no posterior reaches
+HEAVY_KICK = 6.0  # with heavy tails the kick levels off here, so exp(x) keeps all its moments
+
+
+class Law(NamedTuple):
+    """Each member's parameters, for one step of the path. Blocks have them as rows, in order."""
+
+    mu: Lanes
+    phi: Lanes
+    tau2: Lanes
+    first_mean: Lanes  # of the first state, less mu
+    first_variance: Lanes
+    location: Lanes  # the mean of the returns
+    kick: Lanes  # rho tau: what an error of 1 adds to the next state
+    nu: Lanes  # this and the next four describe Hansen's skew t, with variance 1
+    skew: Lanes
+    shift: Lanes
+    stretch: Lanes
+    log_height: Lanes
+    rate: Lanes  # alpha, for a drift function
+
+
+class Form(NamedTuple):
+    """Which optional parts the model has."""
+
+    heavy_tails: bool = False
+    leverage: bool = False
+    drift: int = 0  # the address of drift(x, mu, alpha), or 0 for a linear step
+    step: float = 1.0  # the length of an Euler step
 
 
 class Sites(NamedTuple):
-    """One entry a time step. The stand-in is exp(slope u - precision u^2 / 2), u = x - centre."""
+    """One entry a step. The stand-in is exp(slope u - precision u^2 / 2), for u = x - centre.
 
+    All but the first two are blocks (groups, time, 16), or shared blocks of one group.
+    """
+
+    form: Form
     exponent: Singles  # the power on the likelihood (the paper's a); 0 for a missing value
-    square: Singles  # the squared return
+    residual: Singles
     centre: Singles
     slope: Singles
     precision: Singles
 
 
 @inline
-def unpack(law: Singles) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """mu, phi, tau2, and the mean (less mu) and variance of the first state."""
-    return load(law, 0), load(law, 1), load(law, 2), load(law, 3), load(law, 4)
+def law_of(laws: Singles, group: int) -> Law:
+    rows = laws[own(laws, group)]
+    chain = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3), load(rows, 4)
+    errors = load(rows, 7), load(rows, 8), load(rows, 9), load(rows, 10), load(rows, 11)
+    return Law(*chain, load(rows, 5), load(rows, 6), *errors, load(rows, 12))
 
 
 @inline
-def log_likelihood(sites: Sites, t: int, x: Lanes) -> Lanes:
-    return -0.5 * load(sites.exponent, t) * (LOG_TWO_PI + x + load(sites.square, t) * exp(0 - x))
+def sites_of(sites: Sites, group: int) -> Sites:
+    residual, part = sites.residual[own(sites.residual, group)], own(sites.centre, group)
+    stand_ins = sites.centre[part], sites.slope[part], sites.precision[part]
+    return Sites(sites.form, sites.exponent, residual, *stand_ins)
 
 
 @inline
-def log_misfit(sites: Sites, t: int, x: Lanes) -> Lanes:
-    """The log likelihood less its stand-in."""
+def log_likelihood(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
+    if not sites.exponent[t]:
+        return singles(0)
+    residual, exponent = load(sites.residual, t) - law.location, load(sites.exponent, t)
+    if not sites.form.heavy_tails:
+        return -0.5 * exponent * (LOG_TWO_PI + x + residual * residual * exp(0 - x))
+    z = law.stretch * residual * exp(-0.5 * x) + law.shift
+    z /= where(z < 0, 1 - law.skew, 1 + law.skew)
+    return exponent * (law.log_height - 0.5 * (x + (law.nu + 1) * log(1 + z * z / (law.nu - 2))))
+
+
+@inline
+def stand_in(sites: Sites, t: int, x: Lanes) -> Lanes:
     u = x - load(sites.centre, t)
-    stand_in = u * (load(sites.slope, t) - 0.5 * load(sites.precision, t) * u)
-    return log_likelihood(sites, t, x) - stand_in
+    return u * (load(sites.slope, t) - 0.5 * load(sites.precision, t) * u)
 
 
 @inline
-def look_ahead(law: Singles, sites: Sites, gain: Singles, pull: Singles) -> None:
+def drift_mean(law: Law, form: Form, x: Lanes) -> Lanes:
+    """The mean of the next state, less mu, before any leverage."""
+    if form.drift:
+        return x - law.mu + form.step * call_each(form.drift, x, law.mu, law.rate)
+    return law.phi * (x - law.mu)
+
+
+@inline
+def leverage_kick(law: Law, form: Form, error: Lanes) -> Lanes:
+    error = clip(error, -LARGEST_KICK, LARGEST_KICK)
+    if form.heavy_tails:
+        error /= sqrt(1 + error * error / HEAVY_KICK**2)
+    return law.kick * error
+
+
+@inline
+def next_mean(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
+    """The mean of x[t + 1] - mu, given x[t] and the return at t."""
+    mean = drift_mean(law, sites.form, x)
+    if sites.form.leverage and sites.exponent[t]:
+        error = (load(sites.residual, t) - law.location) * exp(-0.5 * x)
+        mean += leverage_kick(law, sites.form, error)
+    return mean
+
+
+@inline
+def step_variance(law: Law, sites: Sites, t: int) -> Lanes:
+    """The variance of x[t], given what came before it."""
+    if t == 0:
+        return law.first_variance
+    if sites.form.leverage and sites.exponent[t - 1]:
+        return law.tau2 - law.kick * law.kick
+    return law.tau2
+
+
+@inline
+def is_linear(form: Form) -> bool:
+    return not (form.leverage or form.drift)
+
+
+@inline
+def linearise(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes]:
+    """`next_mean` near the stand-in's centre, as an intercept and a slope in x - mu."""
+    if is_linear(sites.form):
+        return singles(0), law.phi
+    centre = load(sites.centre, t)
+    below, above = next_mean(law, sites, t, centre - 0.25), next_mean(law, sites, t, centre + 0.25)
+    slope = 2 * (above - below)
+    return 0.5 * (above + below) - slope * (centre - law.mu), slope
+
+
+@inline
+def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> None:
     """Fill `gain` and `pull` (time, 16), by a backward information filter, so that under q
 
     x[t] - mu ~ N(gain[t] (mean + pull[t]), gain[t] variance),
 
-    where mean and variance are those of x[t] - mu given x[t - 1] under the AR(1) law.
+    where mean and variance are those that the model gives x[t] - mu after x[t - 1].
     """
-    mu, phi, tau2, _, first_variance = unpack(law)
     precision, shift = singles(0), singles(0)
     for t in range(len(gain) - 1, -1, -1):
-        own = load(sites.precision, t)
-        precision += own
-        shift += load(sites.slope, t) + own * (load(sites.centre, t) - mu)
-        variance = tau2 if t else first_variance
+        intercept, slope = linearise(law, sites, t)
+        local = load(sites.precision, t)
+        shift = slope * (shift - precision * intercept) + load(sites.slope, t)
+        shift += local * (load(sites.centre, t) - law.mu)
+        precision = slope * slope * precision + local
+        variance = step_variance(law, sites, t)
         shrink = 1 / (1 + variance * precision)
         store(gain, t, shrink)
         store(pull, t, variance * shift)
-        precision = phi * phi * precision * shrink
-        shift = phi * shift * shrink
+        precision, shift = precision * shrink, shift * shrink
+
+
+def continued(laws: Singles, sites: Sites, states: Singles) -> Singles:
+    """The laws of a stretch that follows these states (groups, 16), at the last of the sites."""
+    laws = laws.copy()
+    _continue(laws, sites, np.ascontiguousarray(states))
+    return laws
+
+
+@kernel
+def _continue(laws: Singles, all_sites: Sites, states: Singles) -> None:
+    steps = len(all_sites.exponent)
+    for group in range(len(laws)):
+        law, sites = law_of(laws, group), sites_of(all_sites, group)
+        store(laws[group], 3, next_mean(law, sites, steps - 1, load(states, group)))
+        store(laws[group], 4, step_variance(law, sites, steps))

@@ -2,6 +2,7 @@
 
 import math
 
+from tempervol.engine.arrays import Singles
 from tempervol.engine.kernels.compiler import inline
 from tempervol.engine.kernels.simd import Lanes, from_bits, from_signed, to_bits, where
 
@@ -20,9 +21,28 @@ def maximum(left: Lanes, right: Lanes) -> Lanes:
 
 
 @inline
+def minimum(left: Lanes, right: Lanes) -> Lanes:
+    return where(left > right, right, left)
+
+
+@inline
+def largest(row: Singles) -> float:
+    """The greatest of one row's 16 lanes."""
+    peak = row[0]
+    for value in row:
+        peak = max(peak, value)
+    return peak  # type: ignore[no-any-return]
+
+
+@inline
+def clip(x: Lanes, lowest: float, highest: float) -> Lanes:
+    return minimum(maximum(x, lowest), highest)
+
+
+@inline
 def exp(x: Lanes) -> Lanes:
     """e^x, with x held within +-EXP_LIMIT."""
-    x = where(x > EXP_LIMIT, EXP_LIMIT, where(x < -EXP_LIMIT, -EXP_LIMIT, x))
+    x = clip(x, -EXP_LIMIT, EXP_LIMIT)
     rounded = x * (1 / _LOG_2) + _ROUNDER
     halvings = rounded - _ROUNDER
     r = x - halvings * _LOG_2_HEAD - halvings * _LOG_2_REST

@@ -1,15 +1,17 @@
 """Kernels behind the predictive distributions."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
-from tempervol.engine.kernels.compiler import kernel
-from tempervol.engine.kernels.elementary import exp
-from tempervol.engine.kernels.generator import fill_normal, seed_streams
-from tempervol.engine.kernels.simd import LANES, load, singles, sqrt, store
-from tempervol.engine.kernels.threads import share
+from tempervol.engine.kernels.chain import Form, Law, drift_mean, law_of, leverage_kick
+from tempervol.engine.kernels.compiler import inline, kernel
+from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp
+from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
+from tempervol.engine.kernels.simd import Lanes, load, singles, sqrt, store, where
+from tempervol.engine.kernels.threads import launch
 
 REACH = 10.0  # standard deviations of each normal that are put on the grid
 
@@ -43,33 +45,78 @@ def deposit_normals(
                 row[max(nearest - step, 0)] += below
 
 
-def simulate_total_variance(
-    law: Singles, starts: Singles, horizon: int, rng: np.random.Generator
-) -> Singles:
-    """The sum of exp(x) over `horizon` simulated steps from each start (groups, draws, 16).
+class Simulated(NamedTuple):
+    """Where simulated paths end. Each is a block shaped (groups, draws, 16)."""
 
-    `law` holds mu, phi and tau2, shaped (groups, 3, 16).
+    last_state: Singles
+    total_variance: Singles  # the sum of exp(x)
+    total_return: Singles  # without the mean; zero unless the errors were simulated
+
+
+def simulate_ahead(
+    laws: Singles,
+    form: Form,
+    means: Singles,
+    horizon: int,
+    stride: int,
+    rng: np.random.Generator,
+) -> Simulated:
+    """Simulate `horizon` returns, with `stride` steps of the state to each.
+
+    The first state has these `means` (groups, draws, 16), less mu, and the laws' first variance.
     """
-    totals, streams = np.empty_like(starts), seed_streams(rng, len(starts))
-
-    def work(part: slice) -> None:
-        noise = np.empty((horizon, LANES), np.float32)
-        _simulate(law[part], starts[part], streams[part], totals[part], noise)
-
-    share(work, len(starts), starts.size * horizon)
-    return totals
+    out = Simulated(*np.empty((3, *means.shape), np.float32))
+    inputs = laws, form, means, horizon, stride, seed_streams(rng, len(means)), out
+    shapes = [(horizon * stride,), (2,)]
+    launch(_simulate, len(means), means.size * horizon * stride, *inputs, scratch=shapes)
+    return out
 
 
 @kernel
 def _simulate(
-    law: Singles, starts: Singles, streams: Words, totals: Singles, noise: Singles
+    first: int,
+    stop: int,
+    laws: Singles,
+    form: Form,
+    means: Singles,
+    horizon: int,
+    stride: int,
+    streams: Words,
+    out: Simulated,
+    noise: Singles,
+    pair: Singles,
 ) -> None:
-    for group in range(len(starts)):
-        mu, phi, tau = load(law[group], 0), load(law[group], 1), sqrt(load(law[group], 2))
-        for draw in range(starts.shape[1]):
-            fill_normal(streams[group], noise)
-            x, total = load(starts[group], draw), singles(0)
-            for step in range(len(noise)):
-                x = mu + phi * (x - mu) + tau * load(noise, step)
-                total += exp(x)
-            store(totals[group], draw, total)
+    for group in range(first, stop):
+        law, stream = law_of(laws, group), streams[group]
+        usual = sqrt(law.tau2 - law.kick * law.kick)
+        for draw in range(means.shape[1]):
+            fill_normal(stream, noise)
+            mean, spread = load(means[group], draw), sqrt(law.first_variance)
+            x = variance = total = singles(0)
+            for step in range(horizon * stride):
+                x = law.mu + mean + spread * load(noise, step)
+                mean, spread = drift_mean(law, form, x), usual
+                if stride > 1 and (step + 1) % stride:
+                    continue
+                scale = exp(0.5 * clip(x, -EXP_LIMIT, EXP_LIMIT))
+                variance += scale * scale
+                if form.heavy_tails or form.leverage:
+                    error = _draw_error(law, form, stream, pair)
+                    total += scale * error
+                    mean += leverage_kick(law, form, error)
+            store(out.last_state[group], draw, x)
+            store(out.total_variance[group], draw, variance)
+            store(out.total_return[group], draw, total)
+
+
+@inline
+def _draw_error(law: Law, form: Form, stream: Words, pair: Singles) -> Lanes:
+    """A standardised error. A t comes from two normals by stretching their radius (Bailey)."""
+    fill_normal(stream, pair)
+    z, other = load(pair, 0), load(pair, 1)
+    if not form.heavy_tails:
+        return z
+    radius = z * z + other * other + 1e-12
+    size = sqrt((law.nu - 2) * (exp(radius / law.nu) - 1) * z * z / radius)
+    side = where(2 * uniform(stream) < 1 - law.skew, law.skew - 1, law.skew + 1)
+    return (side * size - law.shift) / law.stretch

@@ -4,13 +4,15 @@ When the number of members is no multiple of 16, the last group is filled up wit
 first members. What the kernels compute in those lanes is never read.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from tempervol.engine.arrays import Array, Indices, Singles
-from tempervol.engine.kernels.compiler import kernel
+from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.simd import LANES
-from tempervol.engine.kernels.threads import share
+from tempervol.engine.kernels.threads import launch
 
 
 def group_count(members: int) -> int:
@@ -32,21 +34,42 @@ def from_lanes(block: Array, members: int) -> Array:
     return block.swapaxes(0, 1).reshape(count, groups * LANES)[:, :members]
 
 
-def select_members(block: Singles, ancestors: Indices) -> Singles:
-    """A new block whose member i is a copy of member ancestors[i]."""
-    sources = to_lanes(ancestors[None], np.intp)[:, 0]
-    out = np.empty((len(sources), *block.shape[1:]), np.float32)
-    share(lambda part: _select(block, sources[part], out[part]), len(out), out.size)
+def flat(values: Array, dtype: DTypeLike = np.float32) -> Array:
+    """(members,) as (groups, 16)."""
+    return to_lanes(values[None], dtype)[:, 0]
+
+
+def shared(values: Array) -> Singles:
+    """(rows,) as a block of one group, which stands for every member."""
+    return np.repeat(values.astype(np.float32), LANES).reshape(1, -1, LANES)
+
+
+@inline
+def own(block: Array, group: int) -> int:
+    """Where this group's part of a block is. A shared block has one part for all."""
+    return group if len(block) > 1 else 0
+
+
+def select_members(blocks: Sequence[Singles], ancestors: Indices) -> Singles:
+    """The blocks joined into one, whose member i is a copy of member ancestors[i]."""
+    sources = flat(ancestors, np.intp)
+    out = np.empty((len(sources), sum(block.shape[1] for block in blocks), LANES), np.float32)
+    start = 0
+    for block in blocks:
+        launch(_select, len(out), block.size, np.ascontiguousarray(block), sources, out, start)
+        start += block.shape[1]
     return out
 
 
 @kernel
-def _select(block: Singles, sources: Indices, out: Singles) -> None:
-    for group in range(len(out)):
-        for start in range(0, out.shape[1], 64):  # tiles that stay in the first-level cache
+def _select(
+    first: int, stop: int, block: Singles, sources: Indices, out: Singles, offset: int
+) -> None:
+    for group in range(first, stop):
+        for start in range(0, block.shape[1], 64):  # tiles that stay in the first-level cache
             for lane in range(LANES):
                 source = sources[group, lane]
                 column = block[source // LANES, start : start + 64, source % LANES]
-                target = out[group, start : start + 64, lane]
+                target = out[group, offset + start :, lane]
                 for row in range(len(column)):
                     target[row] = column[row]

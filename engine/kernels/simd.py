@@ -169,10 +169,25 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 def sqrt(_: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         kind = ir.FunctionType(values[0].type, [values[0].type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
-        return builder.call(function, values)
+        name = f"llvm.sqrt.v{LANES}f{value.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
-    return _SINGLES(_SINGLES), emit
+    return value(value), emit
+
+
+@_compiled
+def call_each(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+    """Lane by lane, call the C function of three floats that is at this address."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType()] * 3)
+        function, result = builder.inttoptr(values[0], kind.as_pointer()), values[1]
+        for lane in map(_lane, range(LANES)):
+            given = [builder.extract_element(vector, lane) for vector in values[1:]]
+            result = builder.insert_element(result, builder.call(function, given), lane)
+        return result
+
+    return _SINGLES(types.intp, _SINGLES, _SINGLES, _SINGLES), emit
 
 
 def _conversion(source: _Vector, target: _Vector, instruction: str) -> Callable[..., Lanes]:
@@ -180,7 +195,7 @@ def _conversion(source: _Vector, target: _Vector, instruction: str) -> Callable[
         def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
             return getattr(builder, instruction)(values[0], context.get_value_type(target))
 
-        return target(source), emit
+        return (target(value), emit) if value in (source, target) else None
 
     return _compiled(convert)
 
@@ -197,6 +212,7 @@ def _repetition(vector: _Vector) -> Callable[..., Lanes]:
 
 singles, doubles, words = _repetition(_SINGLES), _repetition(_DOUBLES), _repetition(_WORDS)
 widen = _conversion(_SINGLES, _DOUBLES, "fpext")
+narrow = _conversion(_DOUBLES, _SINGLES, "fptrunc")
 to_bits = _conversion(_SINGLES, _WORDS, "bitcast")
 from_bits = _conversion(_WORDS, _SINGLES, "bitcast")
 from_signed = _conversion(_WORDS, _SINGLES, "sitofp")

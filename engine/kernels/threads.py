@@ -4,16 +4,25 @@ The pool is ours rather than numba's, whose layers abort on concurrent calls or 
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tempervol.engine.kernels.simd import LANES
+
+Result = TypeVar("Result")
 
 _STEPS_A_THREAD = 100_000  # with less work than this, waking a thread costs more than it saves
-_PIECES_A_THREAD = 4  # so that a thread that is held up does not hold up the call
+_PIECES_A_THREAD = 16  # so that a thread that is held up does not hold up the call
 
 _threads: int
 _pool: ThreadPoolExecutor
+_sharing = ContextVar("sharing", default=False)  # work that is already shared is not split again
 
 
 def set_threads(count: int | None = None) -> None:
@@ -25,22 +34,63 @@ def set_threads(count: int | None = None) -> None:
     _pool = ThreadPoolExecutor(_threads, thread_name_prefix="tempervol-kernel")
 
 
-def share(work: Callable[[slice], None], groups: int, steps: int) -> None:
-    """Call `work` on slices that cover range(groups). `steps` is the size of the whole task."""
-    threads = min(_threads, groups, steps // _STEPS_A_THREAD)
-    if threads < 2:
-        work(slice(0, groups))
-        return
-    size = -(-groups // (threads * _PIECES_A_THREAD))
-    pieces = iter([slice(start, start + size) for start in range(0, groups, size)])
+def launch(
+    kernel: Callable[..., None],
+    groups: int,
+    steps: int,
+    *inputs: Any,
+    scratch: Sequence[tuple[int, ...]] = (),
+    scratch_type: DTypeLike = np.float32,
+) -> None:
+    """Call `kernel(first, stop, *inputs, *scratch)` on ranges that cover the groups.
+
+    `steps` is the size of the whole task. Each thread gets its own scratch arrays, of the given
+    shapes with 16 lanes as a last axis.
+    """
+    threads = _affordable(groups, steps)
+    size = -(-groups // (threads * _PIECES_A_THREAD)) if threads > 1 else groups
+    starts = iter(range(0, groups, size))
 
     def drain() -> None:
-        for piece in pieces:
-            work(piece)
+        work = [np.empty((*shape, LANES), scratch_type) for shape in scratch]
+        for first in starts:
+            kernel(first, min(first + size, groups), *inputs, *work)
 
-    helpers = [_pool.submit(drain) for _ in range(threads - 1)]
-    try:
+    _together(drain, threads)
+
+
+def each(function: Callable[[int], Result], count: int, steps: int) -> list[Result]:
+    """[function(0), ..., function(count - 1)], with the calls shared between threads."""
+    results: dict[int, Result] = {}
+    places = iter(range(count))
+
+    def drain() -> None:
+        for place in places:
+            results[place] = function(place)
+
+    _together(drain, _affordable(count, steps) if count >= 2 * _threads else 1)
+    return [results[place] for place in range(count)]
+
+
+def _affordable(pieces: int, steps: int) -> int:
+    return 1 if _sharing.get() else max(min(_threads, pieces, steps // _STEPS_A_THREAD), 1)
+
+
+def _together(drain: Callable[[], None], threads: int) -> None:
+    if threads == 1:
         drain()
+        return
+
+    def run() -> None:
+        token = _sharing.set(True)
+        try:
+            drain()
+        finally:
+            _sharing.reset(token)
+
+    helpers = [_pool.submit(run) for _ in range(threads - 1)]
+    try:
+        run()
     finally:
         for helper in helpers:
             if not helper.cancel():

@@ -8,126 +8,142 @@ the two log weights.
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
-from tempervol.engine.kernels.chain import Sites, log_likelihood, look_ahead, unpack
+from tempervol.engine.kernels.chain import (
+    Law,
+    Sites,
+    law_of,
+    log_likelihood,
+    look_ahead,
+    next_mean,
+    sites_of,
+    step_variance,
+)
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import log
 from tempervol.engine.kernels.generator import fill_normal, seed_streams
 from tempervol.engine.kernels.simd import LANES, Lanes, doubles, load, sqrt, store, where, widen
-from tempervol.engine.kernels.threads import share
+from tempervol.engine.kernels.threads import launch
 
 
 @inline
-def whiten(law: Singles, sites: Sites, path: Singles, noise: Singles, work: Singles) -> Lanes:
-    """Fill `noise` from `path`, and return the log weight."""
+def whiten(law: Law, sites: Sites, path: Singles, noise: Singles, work: Singles) -> Lanes:
+    """Fill `noise` from `path`, and return the log weight. `work` is (2 or more, time, 16)."""
     gain, pull = work[0], work[1]
     look_ahead(law, sites, gain, pull)
-    mu, phi, tau2, mean, variance = unpack(law)
-    total = doubles(0)
+    total, mean = doubles(0), law.first_mean
     for t in range(len(path)):
-        x, shrink = load(path, t), load(gain, t)
-        z = (x - mu - shrink * (mean + load(pull, t))) / sqrt(shrink * variance)
+        x, shrink, variance = load(path, t), load(gain, t), step_variance(law, sites, t)
+        z = (x - law.mu - shrink * (mean + load(pull, t))) / sqrt(shrink * variance)
         store(noise, t, z)
-        total += _log_weight(sites, t, x, x - mu - mean, variance, shrink, z)
-        mean, variance = phi * (x - mu), tau2
+        prior_over_q = _log_prior_over_q(x - law.mu - mean, variance, shrink, z)
+        total += widen(prior_over_q + log_likelihood(law, sites, t, x))
+        mean = next_mean(law, sites, t, x)
     return total
 
 
 @inline
-def colour(law: Singles, sites: Sites, noise: Singles, path: Singles, work: Singles) -> Lanes:
-    """Fill `path` from `noise`, which may be the same array, and return the log weight."""
+def colour(law: Law, sites: Sites, path: Singles, work: Singles) -> Lanes:
+    """Turn the noise in `path` into states, and return the log weight."""
     gain, pull = work[0], work[1]
     look_ahead(law, sites, gain, pull)
-    mu, phi, tau2, mean, variance = unpack(law)
-    total = doubles(0)
+    total, mean = doubles(0), law.first_mean
     for t in range(len(path)):
-        z, shrink = load(noise, t), load(gain, t)
-        centred = shrink * (mean + load(pull, t)) + sqrt(shrink * variance) * z
-        store(path, t, mu + centred)
-        total += _log_weight(sites, t, mu + centred, centred - mean, variance, shrink, z)
-        mean, variance = phi * centred, tau2
+        z, shrink, variance = load(path, t), load(gain, t), step_variance(law, sites, t)
+        centred = shrink * mean + (shrink * load(pull, t) + sqrt(shrink * variance) * z)
+        x = law.mu + centred
+        store(path, t, x)
+        prior_over_q = _log_prior_over_q(centred - mean, variance, shrink, z)
+        total += widen(prior_over_q + log_likelihood(law, sites, t, x))
+        mean = next_mean(law, sites, t, x)
     return total
 
 
 @inline
-def _log_weight(
-    sites: Sites, t: int, x: Lanes, shock: Lanes, variance: Lanes, shrink: Lanes, z: Lanes
-) -> Lanes:
-    prior_over_q = 0.5 * (log(shrink) + z * z - shock * shock / variance)
-    return widen(prior_over_q + log_likelihood(sites, t, x))
+def _log_prior_over_q(shock: Lanes, variance: Lanes, shrink: Lanes, z: Lanes) -> Lanes:
+    return 0.5 * (log(shrink) + z * z - shock * shock / variance)
 
 
-def _workspace(paths: Singles) -> Singles:
-    return np.empty((3, *paths.shape[1:]), np.float32)
-
-
-def draw_paths(law: Singles, sites: Sites, rng: np.random.Generator) -> Singles:
+def draw_paths(laws: Singles, sites: Sites, rng: np.random.Generator) -> Singles:
     """Paths from q, shaped (groups, time, 16)."""
-    paths = np.empty((len(law), len(sites.square), LANES), np.float32)
-    streams = seed_streams(rng, len(law))
-
-    def work(part: slice) -> None:
-        _draw(law[part], sites, streams[part], paths[part], _workspace(paths))
-
-    share(work, len(paths), paths.size)
+    groups, steps = len(laws), len(sites.exponent)
+    paths, streams = np.empty((groups, steps, LANES), np.float32), seed_streams(rng, groups)
+    launch(_draw, groups, paths.size, laws, sites, streams, paths, scratch=[(2, steps)])
     return paths
 
 
 @kernel
-def _draw(law: Singles, sites: Sites, streams: Words, paths: Singles, work: Singles) -> None:
-    for group in range(len(paths)):
+def _draw(
+    first: int,
+    stop: int,
+    laws: Singles,
+    sites: Sites,
+    streams: Words,
+    paths: Singles,
+    work: Singles,
+) -> None:
+    for group in range(first, stop):
         fill_normal(streams[group], paths[group])
-        colour(law[group], sites, paths[group], paths[group], work)
+        colour(law_of(laws, group), sites_of(sites, group), paths[group], work)
 
 
-def weigh_paths(law: Singles, sites: Sites, paths: Singles) -> Floats:
-    """The log weights, one a lane."""
-    weights = np.empty((len(paths), LANES))
-
-    def work(part: slice) -> None:
-        _weigh(law[part], sites, paths[part], weights[part], _workspace(paths))
-
-    share(work, len(paths), paths.size)
+def weigh_paths(laws: Singles, sites: Sites, paths: Singles) -> Floats:
+    """The log weights, one a lane. With no stand-ins they are the log likelihoods."""
+    groups, steps, _ = paths.shape
+    weights = np.empty((groups, LANES))
+    launch(_weigh, groups, paths.size, laws, sites, paths, weights, scratch=[(3, steps)])
     return weights.ravel()
 
 
 @kernel
-def _weigh(law: Singles, sites: Sites, paths: Singles, weights: Floats, work: Singles) -> None:
-    for group in range(len(paths)):
-        store(weights, group, whiten(law[group], sites, paths[group], work[2], work))
+def _weigh(
+    first: int,
+    stop: int,
+    laws: Singles,
+    sites: Sites,
+    paths: Singles,
+    weights: Floats,
+    work: Singles,
+) -> None:
+    for group in range(first, stop):
+        law = law_of(laws, group)
+        store(weights, group, whiten(law, sites_of(sites, group), paths[group], work[2], work))
 
 
 def carry_paths(
-    old: tuple[Singles, Sites], new: tuple[Singles, Sites], paths: Singles, hurdles: Floats
+    old: tuple[Singles, Sites], new: tuple[Singles, Sites], paths: Singles, hurdles: Floats | None
 ) -> Floats:
-    """Carry `paths` in place from the old law and sites to the new, and return each lane's gain
+    """Carry `paths` in place from the old laws and sites to the new, and return each lane's gain
     in log weight. A lane whose gain does not pass its hurdle (groups, 16) keeps its path.
     """
-    gains = np.empty((len(paths), LANES))
-
-    def work(part: slice) -> None:
-        ends = old[0][part], old[1], new[0][part], new[1]
-        _carry(*ends, paths[part], hurdles[part], gains[part], _workspace(paths))
-
-    share(work, len(paths), 2 * paths.size)
+    groups, steps, _ = paths.shape
+    gains = np.empty((groups, LANES))
+    hurdles = np.full_like(gains, -np.inf) if hurdles is None else hurdles
+    launch(_carry, groups, 2 * paths.size, *old, *new, paths, hurdles, gains, scratch=[(3, steps)])
     return gains.ravel()
 
 
 @kernel
 def _carry(
-    old_law: Singles,
+    first: int,
+    stop: int,
+    old_laws: Singles,
     old_sites: Sites,
-    new_law: Singles,
+    new_laws: Singles,
     new_sites: Sites,
     paths: Singles,
     hurdles: Floats,
     gains: Floats,
     work: Singles,
 ) -> None:
-    for group in range(len(paths)):
+    for group in range(first, stop):
         path, carried = paths[group], work[2]
-        before = whiten(old_law[group], old_sites, path, carried, work)
-        gain = colour(new_law[group], new_sites, carried, carried, work) - before
+        before = whiten(law_of(old_laws, group), sites_of(old_sites, group), path, carried, work)
+        gain = colour(law_of(new_laws, group), sites_of(new_sites, group), carried, work) - before
         store(gains, group, gain)
-        passed = gain > load(hurdles, group)
-        for t in range(len(path)):
-            store(path, t, where(passed, load(carried, t), load(path, t)))
+        adopt(gain > load(hurdles, group), carried, path)
+
+
+@inline
+def adopt(accepted: Lanes, proposal: Singles, path: Singles) -> None:
+    for t in range(len(path)):
+        store(path, t, where(accepted, load(proposal, t), load(path, t)))

@@ -1,12 +1,17 @@
 """The rows that a model has seen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Flags, Floats
-from tempervol.engine.models.screening import screen
+from tempervol.engine.errors import InvalidInputError, require
+from tempervol.engine.models.screening import screen, twins
+
+LARGEST_COVARIATE = 1e12
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Data:
         if covariates is None:
             covariates = np.empty((len(returns), 0))
         values = np.apply_along_axis(screen, 0, returns)
+        if returns.ndim == 2:
+            values[twins(returns) >= 0] = np.nan
         return cls(returns, covariates, np.nan_to_num(values), ~np.isnan(values))
 
     def __len__(self) -> int:
@@ -38,8 +45,45 @@ class Data:
             self.returns[kept], self.covariates[kept], self.values[kept], self.informative[kept]
         )
 
+    def column(self, place: int) -> Self:
+        """One series of a panel."""
+        own = self.returns[:, place], self.covariates, self.values[:, place]
+        return type(self)(*own, self.informative[:, place])
+
     def followed_by(self, later: Self) -> Self:
         return self.of(
             np.concatenate((self.returns, later.returns)),
             np.concatenate((self.covariates, later.covariates)),
         )
+
+
+def check_names(names: Sequence[str], what: str) -> tuple[str, ...]:
+    require(not isinstance(names, str), f"{what} must be a list of names")
+    seen = set()
+    for name in names:
+        require(
+            isinstance(name, str) and 1 <= len(name) <= 100 and name.isprintable(),
+            f"{what}: a name is 1 to 100 printable characters, not {name!r:.110}",
+        )
+        require(name not in seen, f"{what}: the name {name!r} is repeated")
+        seen.add(name)
+    return tuple(names)
+
+
+def check_covariates(given: ArrayLike | None, names: Sequence[str], needed: Flags) -> Floats:
+    """Shaped (rows, covariates). They may be missing only in rows where they are not `needed`."""
+    shape = len(needed), len(names)
+    require(given is None or names, "this model has no covariates")
+    try:
+        values = np.full(shape, np.nan) if given is None else np.asarray(given, float)
+    except (TypeError, ValueError) as error:
+        raise InvalidInputError(f"covariates must be numbers: {error}") from None
+    if values.ndim < 2 and 1 in shape and values.size == max(shape):
+        values = values.reshape(shape)
+    require(values.shape == shape, f"covariates must be shaped {shape}, not {values.shape}")
+    for row, column in np.argwhere(~(np.abs(values) <= LARGEST_COVARIATE) & needed[:, None])[:1]:
+        raise InvalidInputError(
+            f"the covariate {names[column]!r} is missing at index {row}, or beyond "
+            f"{LARGEST_COVARIATE:g}. Fill it in, or make that row's return missing too"
+        )
+    return np.where(needed[:, None], values, 0.0)

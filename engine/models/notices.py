@@ -1,15 +1,15 @@
 """Reasons to doubt a fit: data that is not what the model was told, or a worn-out cloud."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tempervol.engine.arrays import Flags, Floats
+from tempervol.engine.models.chain import typical_log_variance
 from tempervol.engine.models.data import Data
-from tempervol.engine.models.prior import ChainPrior
-from tempervol.engine.models.screening import ZERO
-from tempervol.engine.models.sv import typical_log_variance
+from tempervol.engine.models.marginals import Beta
+from tempervol.engine.models.screening import ZERO, twins
 from tempervol.engine.models.units import PERCENT_PER, Unit
 from tempervol.engine.smc.cloud import Cloud
 
@@ -52,10 +52,59 @@ def review(data: Data, unit: Unit, intraday: bool) -> Iterator[Notice]:
         )
 
 
-def review_prior(data: Data, prior: ChainPrior) -> Iterator[Notice]:
-    seen = np.square(data.values[data.informative])
+def review_panel(
+    data: Data, names: Sequence[str], active: Flags, unit: Unit, intraday: bool
+) -> Iterator[Notice]:
+    """One warning of each kind, naming the series that it is about."""
+    partners = twins(data.returns[-RECENT_ROWS:]).max(axis=0, initial=-1)
+    found: dict[str, list[tuple[str, str]]] = {}
+    for place, name in enumerate(names):
+        own = [*review(data.column(place), unit, intraday)]
+        if partners[place] >= 0:
+            detail = (
+                f"It moves exactly with {names[partners[place]]}, so its copied rows are set aside."
+            )
+            own = [Notice("duplicate_series", detail)]
+        if active.any() and not active[place]:
+            detail = "Too few returns, or none lately: left out of the default portfolios."
+            own.append(Notice("inactive_series", detail))
+        for notice in own:
+            found.setdefault(notice.code, []).append((name, notice.detail))
+    for code, ((name, detail), *others) in found.items():
+        rest = ", ".join(other for other, _ in others[:10]) + (", ..." if len(others) > 10 else "")
+        yield Notice(code, f"{name}: {detail}" + (f" Likewise {rest}." if rest else ""))
+
+
+def review_design(design: Floats, names: Sequence[str]) -> Iterator[Notice]:
+    """`design` is shaped (regressors, rows)."""
+    recent = design[:, -max(RECENT_ROWS, 3 * len(design)) :]
+    if recent.shape[1] <= len(design):
+        return
+    if not _dependent(recent).any():  # which the whole history then cannot be either
+        return
+    if involved := [name for name, flag in zip(names, _dependent(design), strict=True) if flag]:
+        yield Notice(
+            "collinear_covariates",
+            f"The data cannot tell apart {', '.join(involved)}: some mix of these regressors is "
+            "always about zero. Their coefficients lean on the prior. Forecasts hold only while "
+            "the same relation does, so drop one.",
+        )
+
+
+def _dependent(design: Floats) -> Flags:
+    """Which regressors take part in a nearly exact linear relation."""
+    unit_rows = design / (np.linalg.norm(design, axis=1, keepdims=True) + 1e-300)
+    sizes, axes = np.linalg.eigh(unit_rows @ unit_rows.T)
+    return np.asarray((np.abs(axes[:, sizes < 1e-9]) > 0.01).any(axis=1))
+
+
+def review_prior(data: Data, prior: Beta) -> Iterator[Notice]:
+    seen = data.values[data.informative]
     if len(seen):
-        level, doubt = typical_log_variance(seen), 7 / np.sqrt(len(seen))  # 3 standard errors
+        level, doubt = (
+            typical_log_variance(np.square(seen)),
+            7 / np.sqrt(len(seen)),
+        )  # 3 standard errors
         if not prior.lower - doubt < level < prior.upper + doubt:
             yield Notice(
                 "prior_conflict",

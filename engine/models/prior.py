@@ -1,29 +1,23 @@
-"""The prior of an AR(1) log variance, and its parameters on an unbounded scale."""
+"""The priors that users choose, and the same priors for returns in percent."""
 
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy import special
-
-from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.errors import require
+from tempervol.engine.models.marginals import Beta, InverseGamma, LogNormal, Normal
 from tempervol.engine.models.units import PERCENT_PER, Unit
-
-PARAMETER_NAMES = ("mu", "phi", "tau2")
-
-# What single precision can hold: |phi| < 1 - 4e-9, and 2e-9 < tau2 < 150. The priors that can be
-# chosen put next to no mass outside.
-_LOWEST = np.array([[-30.0], [-20.0], [-20.0]])
-_HIGHEST = np.array([[30.0], [20.0], [5.0]])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prior:
-    """Independent priors. Whatever is left out keeps its default.
+    """Whatever is left out keeps its default. Values are in the model's unit.
 
-    mu is uniform between `mu_bounds`, as a log variance in the model's unit. The default spans
-    volatilities from 0.00005% to 400% a step. (phi + 1) / 2 is Beta(a, b). tau2 is inverse gamma.
+    mu_bounds: mu is uniform between them. By default, volatilities from 0.00005% to 400% a step.
+    phi_a, phi_b: (phi + 1) / 2 is Beta(a, b).
+    tau2_shape, tau2_scale: tau2 is inverse gamma.
+    alpha_shape, alpha_scale: so is alpha, the rate of an Ornstein-Uhlenbeck volatility.
+    mean_sd: a constant mean, or a regime's, is normal about zero.
+    beta_sd: so is a covariate's coefficient, or a factor loading.
     """
 
     mu_bounds: tuple[float, float] | None = None
@@ -31,6 +25,10 @@ class Prior:
     phi_b: float = 1.5
     tau2_shape: float = 2.5
     tau2_scale: float = 0.075
+    alpha_shape: float = 1.5
+    alpha_scale: float = 0.04
+    mean_sd: float | None = None
+    beta_sd: float | None = None
 
     def __post_init__(self) -> None:
         if self.mu_bounds is not None:
@@ -39,79 +37,74 @@ class Prior:
                 lower >= -40 and lower + 0.01 <= upper <= 20,
                 "the bounds of mu must lie within -40 and 20, the lower at least 0.01 below",
             )
-        require(0.5 <= self.phi_a <= 1e5, "phi's a must be between 0.5 and 100000")
-        require(0.5 <= self.phi_b <= 1e5, "phi's b must be between 0.5 and 100000")
-        require(1 <= self.tau2_shape <= 1e5, "tau2's shape must be between 1 and 100000")
-        require(
-            1e-6 <= self.tau2_scale / self.tau2_shape <= 2,
-            "tau2's scale must be between 0.000001 and 2 times its shape",
-        )
+        for name, value in (("a", self.phi_a), ("b", self.phi_b)):
+            require(0.5 <= value <= 1e5, f"phi's {name} must be between 0.5 and 100000")
+        for name, most in (("tau2", 2), ("alpha", 0.5)):
+            shape, scale = getattr(self, f"{name}_shape"), getattr(self, f"{name}_scale")
+            require(1 <= shape <= 1e5, f"{name}'s shape must be between 1 and 100000")
+            require(
+                1e-6 <= scale / shape <= most,
+                f"{name}'s scale must be between 0.000001 and {most} times its shape",
+            )
+        for name, sd in (("mean", self.mean_sd), ("beta", self.beta_sd)):
+            require(sd is None or 1e-9 <= sd <= 1e4, f"{name}'s sd must be between 1e-9 and 10000")
 
 
 @dataclass(frozen=True)
-class ChainPrior:
-    """A prior for returns in percent. Parameters are arrays shaped (3, members)."""
+class Priors:
+    """A prior for every parameter that any model has, for returns in percent.
 
-    lower: float = -20.0
-    upper: float = 12.0
-    a: float = Prior.phi_a
-    b: float = Prior.phi_b
-    shape: float = Prior.tau2_shape
-    scale: float = Prior.tau2_scale
+    A standard deviation of None is a multiple of the series' own volatility exp(mu / 2), which
+    suits every scale of returns.
+    """
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        free = np.array(
-            [
-                rng.logistic(size=members),
-                np.log(rng.gamma(self.a, size=members) / rng.gamma(self.b, size=members)),
-                np.log(self.scale / rng.gamma(self.shape, size=members)),
-            ]
-        )
-        return self.natural(np.clip(free, _LOWEST + 0.1, _HIGHEST - 0.1))
-
-    def natural(self, free: Floats) -> Floats:
-        """(mu, phi, tau2) from unbounded coordinates. Finite even where the prior is zero."""
-        level, persistence, spread = np.clip(free, _LOWEST, _HIGHEST)
-        mu = self.lower + (self.upper - self.lower) * special.expit(level)
-        return np.array([mu, np.tanh(persistence / 2), np.exp(spread)])
-
-    def free(self, parameters: Floats) -> Floats:
-        mu, phi, tau2 = parameters
-        level = special.logit((mu - self.lower) / (self.upper - self.lower))
-        return np.array([level, special.logit((phi + 1) / 2), np.log(tau2)])
-
-    def log_density(self, free: Floats) -> Floats:
-        """The normalised density of the unbounded coordinates."""
-        level, persistence, spread = np.clip(free, _LOWEST, _HIGHEST)
-        density = (
-            special.log_expit(level)
-            + special.log_expit(-level)
-            + self.a * special.log_expit(persistence)
-            + self.b * special.log_expit(-persistence)
-            - special.betaln(self.a, self.b)
-            + self.shape * (math.log(self.scale) - spread)
-            - self.scale * np.exp(-spread)
-            - math.lgamma(self.shape)
-        )
-        return np.where(_inside(free), density, -np.inf)
-
-    def supports(self, parameters: Floats) -> Flags:
-        return _inside(self.free(parameters))
+    mu: Beta
+    phi: Beta
+    tau2: InverseGamma
+    ou_tau2: InverseGamma
+    alpha: InverseGamma
+    mean: Normal
+    beta: Normal
+    regime_sd: float | None
+    loading_sd: float | None
+    stay: Beta
+    rho = Beta(3, 3)
+    nu = LogNormal(mean=2.2, sd=0.8, floor=3)
+    skew = Beta(8, 8)
 
 
-def _inside(free: Floats) -> Flags:
-    return np.asarray(((free > _LOWEST) & (free < _HIGHEST)).all(axis=0))
+_PAPER = Priors(
+    mu=Beta(1, 1, -10, 10),
+    phi=Beta(100, 1.5),
+    tau2=InverseGamma(5, 0.25),
+    ou_tau2=InverseGamma(5, 0.5),
+    alpha=InverseGamma(5, 0.5),
+    mean=Normal(1),
+    beta=Normal(1),
+    regime_sd=10,
+    loading_sd=1,
+    stay=Beta(4, 1, 0, 1),
+)
 
 
-PAPER = ChainPrior(lower=-10.0, upper=10.0, a=100.0, b=1.5, shape=5.0, scale=0.25)
-
-
-def in_percent(prior: Prior | str, unit: Unit) -> ChainPrior:
+def in_percent(prior: Prior | str, unit: Unit) -> Priors:
     if not isinstance(prior, Prior):
         require(prior == "paper", f'prior must be a Prior or "paper", not {prior!r}')
-        return PAPER
-    chain = ChainPrior(a=prior.phi_a, b=prior.phi_b, shape=prior.tau2_shape, scale=prior.tau2_scale)
-    if prior.mu_bounds is None:
-        return chain
-    shift = 2 * math.log(PERCENT_PER[unit])
-    return replace(chain, lower=prior.mu_bounds[0] + shift, upper=prior.mu_bounds[1] + shift)
+        return _PAPER
+    factor, tau2 = PERCENT_PER[unit], InverseGamma(prior.tau2_shape, prior.tau2_scale)
+    lower, upper = -20.0, 12.0
+    if prior.mu_bounds is not None:
+        lower, upper = (bound + 2 * math.log(factor) for bound in prior.mu_bounds)
+    mean_sd, beta_sd = (sd and sd * factor for sd in (prior.mean_sd, prior.beta_sd))
+    return replace(
+        _PAPER,
+        mu=Beta(1, 1, lower, upper),
+        phi=Beta(prior.phi_a, prior.phi_b),
+        tau2=tau2,
+        ou_tau2=tau2,
+        alpha=InverseGamma(prior.alpha_shape, prior.alpha_scale),
+        mean=Normal(mean_sd or 10),
+        beta=Normal(beta_sd or 100),
+        regime_sd=mean_sd,
+        loading_sd=beta_sd,
+    )

@@ -6,6 +6,9 @@ the volatility to nothing. A row is stale, and is treated as missing, if
 - it repeats both of the two values before it; or
 - it is zero, and 3 of the 50 values before it are zero too, or all of them are.
 
+In a panel, a series that has been a multiple of an earlier one for five rows is set aside too: its
+own variance would otherwise be driven to zero.
+
 Any other zero is a move too small to be quoted: it counts as 1% of the last move. The rule looks
 back only, so batch and sequential runs see the same data.
 """
@@ -17,6 +20,7 @@ from tempervol.engine.arrays import Floats, Indices
 ZERO = 1e-5  # percent; anything smaller is rounding noise in an unchanged price
 _LOOKBACK, _TOO_MANY_ZEROS = 50, 3
 _SHARE_OF_LAST_MOVE = 0.01
+_MIX = np.sqrt([2.0, 3.0, 5.0, 7.0])  # sums up four returns so that unlike ones seldom agree
 
 
 def screen(returns: Floats) -> Floats:
@@ -37,3 +41,20 @@ def screen(returns: Floats) -> Floats:
     screened = returns.copy()
     screened[present] = np.where(stale, np.nan, values)
     return screened
+
+
+def twins(returns: Floats) -> Indices:
+    """For each row and series of a panel, the earlier series that it is copying, or else -1."""
+    partners, span = np.full(returns.shape, -1), len(_MIX)
+    if len(returns) <= span:
+        return partners
+    lagged = [returns[lag : len(returns) - span + lag + 1] for lag in range(span)]
+    sizes = np.sum(np.abs(lagged), axis=0)
+    moving = (np.abs(lagged) >= ZERO).sum(axis=0) >= span - 1
+    signatures = np.abs(np.tensordot(_MIX, lagged, 1)) / np.where(moving, sizes, np.nan)
+    order = np.argsort(signatures, axis=1, kind="stable")
+    rows, places = np.nonzero(np.diff(np.take_along_axis(signatures, order, 1), axis=1) < 1e-6)
+    pairs = np.array([order[rows, places], order[rows, places + 1]])
+    partners[rows + span - 1, pairs.max(axis=0)] = pairs.min(axis=0)
+    partners[1:][partners[1:] != partners[:-1]] = -1
+    return partners

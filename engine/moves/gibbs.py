@@ -1,9 +1,9 @@
-"""The paper's updates of mu, phi and tau2 given the path.
+"""The paper's updates of mu, phi and tau2 given the path, for a linear chain.
 
 Each is reversible with respect to p(theta | x), which no tempering of the likelihood changes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,7 +13,9 @@ from scipy import special
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.layout import from_lanes
 from tempervol.engine.kernels.moments import path_sums
-from tempervol.engine.models.prior import ChainPrior
+from tempervol.engine.models.chain import Chain
+from tempervol.engine.models.marginals import Beta, InverseGamma
+from tempervol.engine.moves.target import Target
 
 
 @dataclass(frozen=True)
@@ -42,67 +44,83 @@ class PathSums:
         return squares, inner, self.products - mu * paired + (self.steps - 1) * mu**2
 
 
-Update = Callable[[Floats, PathSums, ChainPrior, np.random.Generator], Floats]
+Update = Callable[[Chain, Floats, PathSums, np.random.Generator], Floats]
 
 
-def update_mu(
-    parameters: Floats, sums: PathSums, prior: ChainPrior, rng: np.random.Generator
-) -> Floats:
-    _, phi, tau2 = parameters
+def update_mu(chain: Chain, parameters: Floats, sums: PathSums, rng: np.random.Generator) -> Floats:
+    (_, phi, tau2), prior = chain.step(parameters), chain.prior.marginals["mu"]
+    assert isinstance(prior, Beta)
     weight = sums.steps * (1 - phi) + 2 * phi
     mean = ((1 - phi) * sums.total + phi * (sums.first + sums.last)) / weight
     deviation = np.sqrt(tau2 / (weight * (1 - phi)))
-    mu = truncated_normal(mean, deviation, prior.lower, prior.upper, rng)
-    return np.array([mu, phi, tau2])
+    return truncated_normal(mean, deviation, prior.lower, prior.upper, rng)
 
 
 def update_phi(
-    parameters: Floats, sums: PathSums, prior: ChainPrior, rng: np.random.Generator
+    chain: Chain, parameters: Floats, sums: PathSums, rng: np.random.Generator
 ) -> Floats:
-    """Metropolis-Hastings, proposing from the Gaussian part of the path's density.
+    """Metropolis-Hastings for phi, or alpha, proposing from the Gaussian part of the path's law.
 
     With two states or fewer there is no such Gaussian, so the proposal is the prior.
     """
-    mu, phi, tau2 = parameters
+    name = "phi" if "phi" in chain.prior.names else "alpha"
+    prior, current = chain.prior.marginals[name], chain.named(parameters)[name]
+    mu, phi, tau2 = chain.step(parameters)
     _, inner, products = sums.about(mu)
     if sums.steps > 2:
         inner = np.maximum(inner, 1e-12)
-        proposal = truncated_normal(products / inner, np.sqrt(tau2 / inner), -1.0, 1.0, rng)
-        log_ratio = (prior.a - 1) * np.log((1 + proposal) / (1 + phi))
-        log_ratio += (prior.b - 1) * np.log((1 - proposal) / (1 - phi))
+        lowest = -1.0 if name == "phi" else 0.0
+        new = truncated_normal(products / inner, np.sqrt(tau2 / inner), lowest, 1.0, rng)
+        proposal = new if name == "phi" else (1 - new) * chain.stride
+        free = prior.free(np.array([proposal, current]))
+        log_ratio = np.subtract(*(prior.log_density(free) - prior.log_slope(free)))
     else:
-        proposal = prior.draw(len(phi), rng)[1]
-        log_ratio = (proposal - phi) * (products - inner * (proposal + phi) / 2) / tau2
-    log_ratio += 0.5 * np.log((1 - proposal**2) / (1 - phi**2))
-    accepted = rng.standard_exponential(len(phi)) > -log_ratio
-    return np.array([mu, np.where(accepted, proposal, phi), tau2])
+        proposal = prior.natural(np.clip(prior.draw(len(phi), rng), *prior.limits))
+        new = proposal if name == "phi" else 1 - proposal / chain.stride
+        log_ratio = (new - phi) * (products - inner * (new + phi) / 2) / tau2
+    log_ratio += 0.5 * np.log((1 - new**2) / (1 - phi**2))
+    return np.where(rng.standard_exponential(len(phi)) > -log_ratio, proposal, current)
 
 
 def update_tau2(
-    parameters: Floats, sums: PathSums, prior: ChainPrior, rng: np.random.Generator
+    chain: Chain, parameters: Floats, sums: PathSums, rng: np.random.Generator
 ) -> Floats:
-    mu, phi, _ = parameters
+    (mu, phi, _), prior = chain.step(parameters), chain.prior.marginals["tau2"]
+    assert isinstance(prior, InverseGamma)
     squares, inner, products = sums.about(mu)
-    shocks = np.maximum(squares + phi**2 * inner - 2 * phi * products, 0)
-    tau2 = (prior.scale + shocks / 2) / rng.gamma(prior.shape + sums.steps / 2, size=len(mu))
-    return np.array([mu, phi, tau2])
-
-
-SWEEP: tuple[Update, ...] = (update_mu, update_phi, update_tau2)
-REVERSIBLE_SWEEP: tuple[Update, ...] = (update_mu, update_phi, update_tau2, update_phi, update_mu)
+    shocks = np.maximum(squares + phi**2 * inner - 2 * phi * products, 0) * chain.stride
+    gamma = rng.gamma(prior.shape + sums.steps / 2, size=len(mu))
+    return np.asarray((prior.scale + shocks / 2) / gamma)
 
 
 def update_parameters(
+    target: Target,
     parameters: Floats,
-    paths: Singles,
-    prior: ChainPrior,
+    path: Singles,
     rng: np.random.Generator,
-    updates: tuple[Update, ...] = SWEEP,
+    *,
+    skip: Collection[str] = (),
+    reversible: bool = False,
 ) -> Floats:
-    sums = PathSums.of(paths, parameters.shape[1])
-    for update in updates:
-        proposal = update(parameters, sums, prior, rng)
-        parameters = np.where(prior.supports(proposal), proposal, parameters)
+    """Each update in turn; there and back again if the sweep as a whole must be `reversible`."""
+    chain, sums = target.chain, PathSums.of(path, parameters.shape[1])
+    updates: dict[str, Update] = {
+        "mu": update_mu,
+        "phi": update_phi,
+        "alpha": update_phi,
+        "tau2": update_tau2,
+    }
+    names = [name for name in chain.prior.names if name in updates and name not in skip]
+    for name in names + names[-2::-1] if reversible else names:
+        row, proposal = chain.prior.names.index(name), parameters.copy()
+        proposal[row] = updates[name](chain, parameters, sums, rng)
+        prior = chain.prior.marginals[name]
+        free = prior.free(proposal[row])
+        accepted = (free > prior.limits[0]) & (free < prior.limits[1])
+        if target.tilt and name == "mu":
+            gain = target.tilt(proposal) - target.tilt(parameters)
+            accepted &= rng.standard_exponential(len(gain)) > -gain
+        parameters = np.where(accepted, proposal, parameters)
     return parameters
 
 

@@ -1,88 +1,116 @@
 """The Gaussian stand-ins that steer the tuned moves, and the starting point of a batch fit."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import optimize
 
-from tempervol.engine.arrays import Floats, Indices
+from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.chain import Sites
+from tempervol.engine.kernels.layout import flat
+from tempervol.engine.kernels.particle_filter import Filter
+from tempervol.engine.kernels.simd import LANES
 from tempervol.engine.kernels.stand_ins import fit_stand_ins
-from tempervol.engine.models.prior import ChainPrior
-from tempervol.engine.models.sv import Likelihood, chain_law, typical_log_variance
+from tempervol.engine.models.chain import ROW, Chain, typical_log_variance
 from tempervol.engine.moves.student import Student
 
 _MISFIT_A_SPAN = 0.1  # the variance of the log weights that the filter lets build up
 _LONGEST_SPAN = 100
+_MOST_ROUNDS, _ROUNDS_A_MEMBER = 60, 2
+_FEWEST_WITH_A_MEAN = 10
 
 
 @dataclass(frozen=True)
 class Guide:
     sites: Sites
-    cuts: Indices  # where the conditional filter resamples
+    variances: Singles  # of the states under q
+
+    @classmethod
+    def blank(cls, sites: Sites, groups: int) -> "Guide":
+        centre, slope, precision, variances = np.zeros(
+            (4, groups, len(sites.exponent), LANES), "f4"
+        )
+        return cls(sites._replace(centre=centre, slope=slope, precision=precision), variances)
+
+    def filter(self, particles: int) -> Filter:
+        """A filter that resamples whenever enough misfit has built up."""
+        # The first term that a stand-in misses is cubic, with this variance.
+        precision, variance = self.sites.precision[0, :, 0], self.variances[0, :, 0]
+        misfit = np.square(precision.astype(float)) * variance.astype(float) ** 3 / 6
+        spans = np.floor(np.cumsum(np.fmin(misfit / _MISFIT_A_SPAN, 1) + 1 / _LONGEST_SPAN))
+        cuts = np.flatnonzero(np.diff(spans[:-1], prepend=0)) + 1
+        return Filter(self.sites, np.concatenate(([0], cuts, [len(spans)])), particles)
 
 
-class _Marginals:
-    """The mean and variance of each state under q, improved in place as the law changes."""
-
-    def __init__(self, likelihood: Likelihood, level: float) -> None:
-        self.likelihood = likelihood
-        pressure = np.log(likelihood.exponents * likelihood.squares + 1e-300)
-        self.mean = np.maximum(level, pressure - 2)  # Newton steps overshoot less from above
-        self.variance, self.precision = np.zeros((2, len(likelihood)))
-
-    def fit(self, law: Floats, tolerance: float) -> float:
-        data, work = self.likelihood, np.empty((2, len(self.mean)))
-        marginals = self.mean, self.variance, self.precision
-        return fit_stand_ins(law, data.exponents, data.squares, *marginals, work, tolerance)
+def typical_law(laws: Singles, weights: Floats | None = None) -> Singles:
+    """One law to stand for the cloud's. Its first state has their whole spread."""
+    shares = (
+        np.full(laws[:, 0].shape, 1 / laws[:, 0].size) if weights is None else flat(weights, float)
+    )
+    mean = np.einsum("grl,gl->r", laws, shares / shares.sum())
+    starts = laws[:, ROW["mu"]] + laws[:, ROW["first_mean"]]
+    between = (np.square(starts - mean[ROW["mu"]] - mean[ROW["first_mean"]]) * shares).sum()
+    mean[ROW["first_variance"]] = min(mean[ROW["first_variance"]] + between, 100)
+    return np.repeat(mean.astype(np.float32), LANES).reshape(1, -1, LANES)
 
 
-def typical_law(laws: Floats, weights: Floats) -> Floats:
-    """One law to stand for the cloud's (5, members). Its first state has their whole spread."""
-    mu, phi, tau2, shift, variance = (laws * weights).sum(axis=1)
-    between = (np.square(laws[0] + laws[3] - mu - shift) * weights).sum()
-    return np.array([mu, phi, tau2, shift, min(variance + between, 100.0)])
+def shared_guide(chain: Chain, law: Singles, sites: Sites) -> Guide:
+    """One guide for the whole cloud, whose members all observe the same residuals."""
+    guide = Guide.blank(sites, 1)
+    if "mean" not in chain.prior.names or np.count_nonzero(sites.exponent) >= _FEWEST_WITH_A_MEAN:
+        fit_stand_ins(law, guide.sites, guide.variances, _MOST_ROUNDS, 1e-2, fresh=True)
+    return guide
 
 
-def fit_guide(law: Floats, likelihood: Likelihood) -> Guide:
-    """Stand-ins for one law, to be shared by the whole cloud."""
-    fitted = _Marginals(likelihood, law[0] + law[3])
-    fitted.fit(law, tolerance=1e-2)
-    slope = fitted.precision - likelihood.exponents / 2
-    rows = likelihood.exponents, likelihood.squares, fitted.mean, slope, fitted.precision
-
-    # The first term that a stand-in misses is cubic, with this variance.
-    misfit = np.square(fitted.precision) * fitted.variance**3 / 6
-    spans = np.cumsum(misfit / _MISFIT_A_SPAN + 1 / _LONGEST_SPAN).astype(np.intp)
-    cuts = np.concatenate(([0], np.flatnonzero(np.diff(spans[:-1], prepend=0)) + 1, [len(spans)]))
-    return Guide(Sites(*np.array(rows, np.float32)), cuts)
+def own_guides(laws: Singles, sites: Sites, rounds: int = _ROUNDS_A_MEMBER) -> Guide:
+    """A guide for each member, which depends on nothing but its law and its residuals."""
+    guide = Guide.blank(sites, max(len(laws), len(sites.residual)))
+    fit_stand_ins(laws, guide.sites, guide.variances, rounds, 0.0, fresh=True)
+    return guide
 
 
-def approximate_posterior(prior: ChainPrior, likelihood: Likelihood) -> Student:
-    """A heavy-tailed fit to p(theta | y), from the peak and curvature of the variational bound."""
-    seen = likelihood.squares[likelihood.exponents > 0]
-    level = typical_log_variance(seen) if len(seen) else 0.0
-    margin = 0.01 * (prior.upper - prior.lower)
-    mu = np.clip(level, prior.lower + margin, prior.upper - margin)
-    start = [[mu], [(prior.a - prior.b) / (prior.a + prior.b)], [prior.scale / prior.shape]]
-    marginals = _Marginals(likelihood, level)
+def approximate_posterior(chain: Chain, sites: Sites) -> Student:
+    """A heavy-tailed fit to p(theta | y), from the peak and curvature of the variational bound.
 
-    def cost(point: Floats) -> float:
-        free = point[:, None]
-        bound = marginals.fit(chain_law(prior.natural(free))[:, 0].copy(), tolerance=1e-4)
-        return float(-bound - prior.log_density(free)[0])
+    The points of each finite difference are evaluated together, one to a lane.
+    """
+    prior, guide, size = chain.prior, Guide.blank(sites, 1), len(chain.prior)
+    origin, scale = _first_guess(chain, sites)
+    step = 0.04 * np.eye(size)
+    stencil = np.hstack((np.zeros((size, 1)), step, -step))
 
-    bounds = [(-15, 15), (-12, 12), (-16, 4)]
-    first = prior.free(np.array(start))[:, 0]
-    options = {"eps": 1e-4, "ftol": 1e-7, "maxfun": 400}
-    peak = optimize.minimize(cost, first, method="L-BFGS-B", bounds=bounds, options=options).x
+    def cost(point: Floats) -> tuple[float, Floats]:
+        free = origin + scale * (point[:, None] + stencil)
+        laws, fresh = chain.laws(prior.natural(free)), not guide.variances.any()
+        bounds = fit_stand_ins(laws, guide.sites, guide.variances, _MOST_ROUNDS, 2e-3, fresh=fresh)
+        costs = -bounds[: free.shape[1]] - prior.log_density(free)
+        if not np.isfinite(costs).all():
+            guide.variances[:] = 0
+            return 1e12, point
+        return costs[0], (costs[1 : size + 1] - costs[size + 1 :]) / (2 * step[0, 0])
 
-    step, signs = 0.02 * np.eye(3), list(product((1, -1), repeat=2))
-    curvature = np.zeros((3, 3))
-    for i, j in zip(*np.tril_indices(3), strict=True):
-        corners = sum(a * b * cost(peak + a * step[i] + b * step[j]) for a, b in signs)
-        curvature[i, j] = corners / (4 * step[i, i] * step[j, j])
-    sharpness, axes = np.linalg.eigh(curvature)
-    scale = 1.3 * (axes / np.maximum(sharpness, 0.25)) @ axes.T
-    return Student(peak[:, None], np.linalg.cholesky(scale))
+    limits = (np.hstack((prior.lowest, prior.highest)) - origin) / scale + [0.2, -0.2]
+    options = {"ftol": 1e-7, "gtol": 0.05, "maxfun": 80}
+    start = np.clip(np.zeros(size), *limits.T)
+    peak = optimize.minimize(cost, start, jac=True, bounds=limits, options=options).x
+
+    curvature = np.array([cost(peak + row)[1] - cost(peak - row)[1] for row in step])
+    sharpness, axes = np.linalg.eigh((curvature + curvature.T) / (4 * step[0, 0]))
+    spread = 1.3 * (axes / np.clip(sharpness, 0.25, 1e8)) @ axes.T
+    return Student(origin + scale * peak[:, None], scale * np.linalg.cholesky(spread))
+
+
+def _first_guess(chain: Chain, sites: Sites) -> tuple[Floats, Floats]:
+    """A free point to search from, and a rough scale for each coordinate."""
+    prior, seen = chain.prior, sites.residual[0, sites.exponent > 0, 0].astype(float)
+    draws = prior.free(prior.draw(255, np.random.default_rng(0)))
+    origin, scale = np.median(draws, axis=1, keepdims=True), np.ones((len(prior), 1))
+    if len(seen):
+        mean = np.median(seen) if "mean" in prior.names and len(seen) > 2 else 0.0
+        level = typical_log_variance(np.square(seen[seen != mean] - mean)) if np.ptp(seen) else 0
+        lowest, highest = prior.marginals["mu"].natural(np.array([-4.0, 4.0]))
+        origin[0], scale[0] = prior.marginals["mu"].free(np.clip(level, lowest, highest)), 0.3
+        if "mean" in prior.names:
+            row = prior.names.index("mean")
+            origin[row], scale[row] = mean, 3 * np.exp(level / 2) / np.sqrt(len(seen))
+    return origin, scale

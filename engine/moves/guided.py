@@ -1,4 +1,4 @@
-"""The tuned variant's full move: particle Gibbs, with theta updated in two parameterisations.
+"""The tuned variant's particle Gibbs, with theta updated in two parameterisations.
 
 Given the path, tau2 is all but fixed, which is what slows plain particle Gibbs. Given the path's
 white noise under q, theta is almost as free as if the path were integrated out. Where q is poor
@@ -10,96 +10,124 @@ from dataclasses import dataclass
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles
-from tempervol.engine.kernels.conditional_smc import renew_paths
-from tempervol.engine.kernels.layout import from_lanes, to_lanes
+from tempervol.engine.kernels.generator import seed_streams
+from tempervol.engine.kernels.layout import flat
 from tempervol.engine.kernels.whitening import carry_paths, weigh_paths
-from tempervol.engine.models.prior import ChainPrior
-from tempervol.engine.models.sv import chain_law
 from tempervol.engine.moves import gibbs
-from tempervol.engine.moves.guide import Guide
+from tempervol.engine.moves.guide import Guide, own_guides, shared_guide, typical_law
 from tempervol.engine.moves.student import Student
+from tempervol.engine.moves.target import Target
+
+_FEW_RETURNS = 50
 
 
 @dataclass(frozen=True)
-class GuidedMoves:
-    """Moves for the target posterior^exponent (start(theta) q(x | theta))^(1 - exponent).
+class Guided:
+    """Updates for the target posterior^exponent (start(theta) q(x | theta))^(1 - exponent).
 
-    Without a `start` the target is the posterior itself, under the likelihood in the guide's
-    sites. Paths are blocks shaped (groups, time, 16), and are updated in place.
+    Without a `start` that is the posterior itself. Paths are updated in place.
     """
 
-    prior: ChainPrior
+    target: Target
     guide: Guide
-    filter_particles: int
     start: Student | None = None
     exponent: float = 1.0
 
-    def log_ratio(self, parameters: Floats, paths: Singles) -> Floats:
+    @classmethod
+    def fitted(cls, target: Target, parameters: Floats) -> "Guided":
+        """With a guide that suits the cloud. It must not depend on a member's own theta."""
+        law = typical_law(target.chain.laws(parameters))
+        if len(target.sites.residual) == 1 and np.ptp(target.sites.residual, axis=2).max() == 0:
+            return cls(target, shared_guide(target.chain, law, target.sites))
+        return cls(target, own_guides(law, target.sites))
+
+    def log_ratio(self, parameters: Floats, path: Singles) -> Floats:
         """The log of the unnormalised posterior over start(theta) q(x | theta)."""
         assert self.start is not None
-        free = self.prior.free(parameters)
-        weights = weigh_paths(to_lanes(chain_law(parameters)), self.guide.sites, paths)
-        return (
-            weights[: free.shape[1]] + self.prior.log_density(free) - self.start.log_density(free)
+        chain = self.target.chain
+        free, weights = (
+            chain.prior.free(parameters),
+            weigh_paths(chain.laws(parameters), self.guide.sites, path),
         )
+        return weights[: free.shape[1]] + self.target.log_prior(free) - self.start.log_density(free)
 
-    def update_paths(self, parameters: Floats, paths: Singles, rng: np.random.Generator) -> Singles:
-        """Conditional SMC. Returns draws of the last state, shaped (draws, members)."""
-        law, guide = to_lanes(chain_law(parameters)), self.guide
-        ends = renew_paths(
-            law, guide.sites, guide.cuts, paths, self.filter_particles, rng, self.exponent
-        )
-        return from_lanes(ends, parameters.shape[1])
+    def sweep(
+        self, parameters: Floats, path: Singles, filter_particles: int, rng: np.random.Generator
+    ) -> tuple[Floats, Singles]:
+        parameters = self.update_parameters(parameters, path, rng)
+        return parameters, self.update_path(parameters, path, filter_particles, rng)
 
-    def update_centred(
-        self, parameters: Floats, paths: Singles, rng: np.random.Generator
+    def update_parameters(
+        self, parameters: Floats, path: Singles, rng: np.random.Generator
     ) -> Floats:
+        parameters = self.redraw(parameters, path, rng)
+        if len(self.guide.variances) == 1:  # costs less than a member's own guide did
+            parameters = self.wander(parameters, path, rng)
+        if "mean" in self.target.chain.prior.names and self._returns < _FEW_RETURNS:
+            parameters = self.shift_mean(parameters, path, rng)
+        if self.target.chain.is_linear:
+            parameters = self.update_centred(parameters, path, rng)
+        return parameters
+
+    def update_path(
+        self, parameters: Floats, path: Singles, filter_particles: int, rng: np.random.Generator
+    ) -> Singles:
+        laws, streams = self.target.chain.laws(parameters), seed_streams(rng, len(path))
+        return self.guide.filter(filter_particles).renew(laws, streams, path, self.exponent)
+
+    def update_centred(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
         """The paper's updates, as a proposal that is corrected for what `start` adds."""
-        proposal = gibbs.update_parameters(
-            parameters, paths, self.prior, rng, gibbs.REVERSIBLE_SWEEP
-        )
-        if self.exponent == 1:
+        bridging = self.exponent < 1
+        proposal = gibbs.update_parameters(self.target, parameters, path, rng, reversible=bridging)
+        if not bridging:
             return proposal
-        change = self.log_ratio(proposal, paths) - self.log_ratio(parameters, paths)
+        change = self.log_ratio(proposal, path) - self.log_ratio(parameters, path)
         accepted = rng.standard_exponential(len(change)) > (1 - self.exponent) * change
         return np.where(accepted, proposal, parameters)
 
-    def update_whitened(
+    def redraw(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
+        """With the noise fixed, propose theta afresh from the cloud's shape."""
+        shape, free = self.target.shape, self.target.chain.prior.free(parameters)
+        candidate = shape.draw(free.shape[1], rng)
+        correction = shape.log_density(free) - shape.log_density(candidate)
+        return self._whitened(parameters, path, candidate, correction, rng)
+
+    def wander(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
+        """With the noise fixed, take a step of a random walk."""
+        free = self.target.chain.prior.free(parameters)
+        step = 1.4 / np.sqrt(len(free)) * self.target.shape.steps(free.shape[1], rng)
+        return self._whitened(parameters, path, free + step, 0.0, rng)
+
+    def shift_mean(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
+        """Step the mean on each member's own scale. With few returns, those differ vastly."""
+        prior, scale = self.target.chain.prior, np.exp(parameters[0] / 2)
+        candidate, noise = prior.free(parameters), rng.standard_normal(len(scale))
+        candidate[prior.names.index("mean")] += 2 * scale * noise / np.sqrt(max(self._returns, 1))
+        return self._whitened(parameters, path, candidate, 0.0, rng)
+
+    @property
+    def _returns(self) -> int:
+        return int(np.count_nonzero(self.target.sites.exponent))
+
+    def _whitened(
         self,
         parameters: Floats,
-        paths: Singles,
-        shape: Student,
+        path: Singles,
+        candidate: Floats,
+        correction: Floats | float,
         rng: np.random.Generator,
-        *,
-        independent: bool,
     ) -> Floats:
-        """Metropolis-Hastings with the noise fixed: a fresh draw from `shape`, or a random walk."""
-        free, members = self.prior.free(parameters), parameters.shape[1]
-        if independent:
-            candidate = shape.draw(members, rng)
-            log_ratio = shape.log_density(free) - shape.log_density(candidate)
-        else:
-            candidate, log_ratio = free + 0.8 * shape.steps(members, rng), np.zeros(members)
-        log_ratio += self._log_density(candidate) - self._log_density(free)
-        hurdles = (-rng.standard_exponential(members) - log_ratio) / self.exponent
-
-        proposal, sites = self.prior.natural(candidate), self.guide.sites
-        old, new = (to_lanes(chain_law(parameters)), sites), (to_lanes(chain_law(proposal)), sites)
-        gains = carry_paths(old, new, paths, to_lanes(hurdles[None], np.float64)[:, 0])
+        chain, members, sites = self.target.chain, parameters.shape[1], self.guide.sites
+        log_ratio = self._log_density(candidate) - self._log_density(chain.prior.free(parameters))
+        hurdles = (-rng.standard_exponential(members) - log_ratio - correction) / self.exponent
+        proposal = chain.prior.natural(candidate)
+        old, new = (chain.laws(parameters), sites), (chain.laws(proposal), sites)
+        gains = carry_paths(old, new, path, flat(hurdles, np.float64))
         return np.where(gains[:members] > hurdles, proposal, parameters)
-
-    def sweep(
-        self, parameters: Floats, paths: Singles, shape: Student, rng: np.random.Generator
-    ) -> tuple[Floats, Singles]:
-        """One of each move. Returns the new parameters and draws of the last state."""
-        parameters = self.update_whitened(parameters, paths, shape, rng, independent=True)
-        parameters = self.update_whitened(parameters, paths, shape, rng, independent=False)
-        parameters = self.update_centred(parameters, paths, rng)
-        return parameters, self.update_paths(parameters, paths, rng)
 
     def _log_density(self, free: Floats) -> Floats:
         """The part of the log target that depends on theta alone."""
-        density = self.exponent * self.prior.log_density(free)
+        density = self.exponent * self.target.log_prior(free)
         if self.start is None:
             return density
         return density + (1 - self.exponent) * self.start.log_density(free)

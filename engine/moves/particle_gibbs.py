@@ -1,25 +1,37 @@
-"""Particle Gibbs as the paper prints it: theta given the path, then the bootstrap filter."""
+"""Particle Gibbs: theta given the path, then conditional SMC with backward simulation."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles
-from tempervol.engine.kernels.conditional_smc import renew_paths
-from tempervol.engine.kernels.layout import to_lanes
-from tempervol.engine.models.prior import ChainPrior
-from tempervol.engine.models.sv import Likelihood, chain_law
+from tempervol.engine.kernels.generator import seed_streams
+from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.moves import gibbs
+from tempervol.engine.moves.guided import Guided
+from tempervol.engine.moves.target import Target
 
 
-def sweep(
-    parameters: Floats,
-    paths: Singles,
-    prior: ChainPrior,
-    likelihood: Likelihood,
-    filter_particles: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Update `paths` (groups, time, 16) in place, and return the new parameters."""
-    parameters = gibbs.update_parameters(parameters, paths, prior, rng)
-    law, every_step = to_lanes(chain_law(parameters)), np.arange(len(likelihood) + 1)
-    renew_paths(law, likelihood.bare_sites(), every_step, paths, filter_particles, rng)
-    return parameters
+def bootstrap_filter(target: Target, particles: int) -> Filter:
+    return Filter(target.sites, target.chain.cuts(len(target.sites.exponent)), particles)
+
+
+@dataclass(frozen=True)
+class ParticleGibbs:
+    """As the paper prints it, with the bootstrap filter, unless `guided`."""
+
+    filter_particles: int
+    guided: bool
+
+    def __call__(
+        self, target: Target, parameters: Floats, path: Singles, rng: np.random.Generator
+    ) -> tuple[Floats, Singles]:
+        if self.guided:
+            return Guided.fitted(target, parameters).sweep(
+                parameters, path, self.filter_particles, rng
+            )
+        parameters = gibbs.update_parameters(target, parameters, path, rng)
+        laws, streams = target.chain.laws(parameters), seed_streams(rng, len(path))
+        return parameters, bootstrap_filter(target, self.filter_particles).renew(
+            laws, streams, path
+        )

@@ -21,7 +21,14 @@ class Student:
         """Fitted to draws shaped (dimensions, members)."""
         centre = draws.mean(axis=1, keepdims=True)
         covariance = np.einsum("im,jm->ij", draws - centre, draws - centre) / draws.shape[1]
-        return cls(centre, np.linalg.cholesky(0.85 * covariance + 1e-8 * np.eye(len(centre))))
+        floor = np.diag(1e-6 * np.diag(covariance) + 1e-20)  # for a cloud that has collapsed
+        return cls(centre, np.linalg.cholesky(0.85 * covariance + floor))
+
+    def only(self, rows: list[int]) -> Self:
+        """For steps in these rows alone, scaled as they are given the others."""
+        inverse = np.linalg.inv(self.root)
+        given_others = np.linalg.inv((inverse.T @ inverse)[np.ix_(rows, rows)])
+        return type(self)(self.centre[rows], np.linalg.cholesky(given_others))
 
     def steps(self, members: int, rng: np.random.Generator) -> Floats:
         """Normal steps with this scale matrix."""

@@ -1,23 +1,20 @@
-"""Predictive distributions: normals with mean zero, mixed over their log variance."""
+"""Predictive distributions: finite mixtures of one error law over location, scale and shape."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
-from tempervol.engine.arrays import Floats, Indices
+from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.errors import require
-from tempervol.engine.kernels.forecasting import REACH, deposit_normals
+from tempervol.engine.risk.error_laws import NormalErrors, SkewT
 
-_BATCHES = 32  # of adjacent members, whose spread gives the Monte Carlo error
-_FINEST, _COARSEST = 0.02, 0.15  # spacing of the grid of log variances
-_NARROWEST = 0.8  # in spacings; the trapezoid rule is then good to 1e-5 for each normal
-_LIMIT = 60.0  # log variances are held within this
-_ROOT_TWO_PI = math.sqrt(2 * math.pi)
+_AS_GOOD_AS_NORMAL = 1e7  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -32,90 +29,71 @@ class Risk:
     es_standard_error: float
 
 
-class ScaleMixture:
-    """The distribution of a return, as `Posterior.predictive` gives it."""
+class Mixture:
+    """The distribution of a future return."""
 
-    def __init__(self, scales: Floats, batch_mass: Floats) -> None:
-        """`batch_mass` (batches, nodes) is what each batch of members puts on each scale."""
+    def __init__(self, components: Floats, batch_mass: Floats) -> None:
+        """`components` has the rows location and scale, and for t errors also 1 / nu and skew.
+
+        `batch_mass` (batches, components) is what each batch of members puts on each component.
+        The spread between batches gives the Monte Carlo error.
+        """
         mass = batch_mass.sum(axis=0)
         used, total = mass > 0, mass.sum()
-        self._scales, self._mass = scales[used], mass[used] / total
-        self._batch_mass = batch_mass[:, used] / total
+        self._components, self._batch_mass = components[:, used], batch_mass[:, used] / total
+        self._locations, self._scales = self._components[:2]
+        self._mass = mass[used] / total
+        shape = self._components[2:]
+        self._errors = SkewT(1 / shape[0], shape[1]) if len(shape) else NormalErrors()
 
-    @classmethod
-    def from_normals(cls, means: Floats, variances: Floats, weights: Floats) -> Self:
-        """From normal log variances: `means` is (draws, members), the others (members,)."""
-        deviations = np.sqrt(variances)
-        spacing = min(max(deviations.min() / _NARROWEST, _FINEST), _COARSEST)
-        deviations = np.maximum(deviations, _NARROWEST * spacing)
-        reach = REACH * deviations
-        nodes = _grid((means - reach).min(), (means + reach).max(), spacing)
-        batches = _batches(len(weights))
-        mass = np.zeros((batches[-1] + 1, len(nodes)))
-        deposit_normals((means - nodes[0]) / spacing, deviations / spacing, weights, batches, mass)
-        return cls(np.exp(nodes / 2), mass)
-
-    @classmethod
-    def from_draws(cls, log_variances: Floats, weights: Floats) -> Self:
-        """From log variances (draws, members). Each is shared between its two nearest nodes."""
-        nodes = _grid(log_variances.min(), log_variances.max(), _FINEST)
-        place = (np.clip(log_variances, -_LIMIT, _LIMIT) - nodes[0]) / _FINEST
-        below, batches = place.astype(np.intp), _batches(len(weights))
-        cells, size = (batches * len(nodes) + below).ravel(), (batches[-1] + 1) * len(nodes)
-        upper = (place - below) * weights
-        mass = np.bincount(cells, (weights - upper).ravel(), size)
-        mass += np.bincount(cells + 1, upper.ravel(), size)
-        return cls(np.exp(nodes / 2), mass.reshape(-1, len(nodes)).astype(np.float64))
-
-    def scaled(self, factor: float) -> Self:
-        """The distribution of the return times a positive factor."""
-        return type(self)(self._scales * factor, self._batch_mass)
-
-    @property
+    @cached_property
     def mean(self) -> float:
-        return 0.0
+        return float(self._average(self._locations))
 
     @cached_property
     def volatility(self) -> float:
         """The standard deviation."""
-        return math.sqrt(self._average(self._scales**2))
-
-    def volatility_quantiles(self, probabilities: ArrayLike) -> Floats:
-        """Quantiles of the unknown conditional standard deviation."""
-        below = np.cumsum(self._mass) - self._mass / 2
-        return np.asarray(np.interp(np.asarray(probabilities, float), below, self._scales))
+        return math.sqrt(self._average(self._scales**2 + (self._locations - self.mean) ** 2))
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return self._average(_normal_pdf(self._standardised(x)) / self._scales)
+        return self._average(self._errors.pdf(self._standardised(x)) / self._scales)
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return np.minimum(self._average(special.ndtr(self._standardised(x))), 1.0)
-
-    def normal_score(self, x: float) -> float:
-        """The standard normal value with the same tail probability. Finite however far out."""
-        terms = np.log(self._mass) + special.log_ndtr(-abs(x) / self._scales)
-        log_tail = terms.max() + math.log(np.exp(terms - terms.max()).sum())
-        return math.copysign(special.ndtri_exp(log_tail), x)
+        return np.minimum(self._average(self._errors.cdf(self._standardised(x))), 1.0)
 
     def quantile(self, probability: float) -> float:
-        require(0 < probability < 1, f"a probability must lie between 0 and 1, not {probability}")
-        tail = min(probability, 1 - probability)
-        if tail > 0.5 - 1e-12:
-            return 0.0
-        normal, log_scales = special.ndtri(tail), np.log(self._scales)
+        return float(self.quantiles([probability])[0])
 
-        def excess(log_scale: float) -> float:
-            return (
-                float(self._average(special.ndtr(normal * np.exp(log_scale - log_scales)))) - tail
+    def quantiles(self, probabilities: ArrayLike) -> Floats:
+        """By Newton's method on the normal scores, which are nearly linear, within a bracket."""
+        levels = np.asarray(probabilities, float)
+        require(((levels > 0) & (levels < 1)).all(), "a probability must lie between 0 and 1")
+        scores, centre = special.ndtri(levels), self.mean
+        core = math.exp(self._average(np.log(np.hypot(self._scales, self._locations - centre))))
+        reach = self.volatility / np.sqrt(np.minimum(levels, 1 - levels))  # Chebyshev's bound
+        lowest, highest, x = centre - reach, centre + reach, centre + core * scores
+        for _ in range(200):
+            score = special.ndtri(np.clip(self.cdf(x), 1e-300, 1 - 1e-16))
+            slope = self.pdf(x) / NormalErrors().pdf(score) + 1e-300
+            newton = x - (score - scores) / slope
+            settled = (np.abs(score - scores) < 1e-6) | (highest - lowest < 1e-12 * core)
+            if settled.all():
+                break
+            lowest = np.where(score < scores, x, lowest)
+            highest = np.where(score > scores, x, highest)
+            ends = np.arcsinh((np.array([lowest, highest]) - centre) / core)
+            usable = (newton > lowest) & (newton < highest)
+            x = np.where(
+                settled, x, np.where(usable, newton, centre + core * np.sinh(ends.mean(0)))
             )
-
-        log_scale = optimize.brentq(excess, log_scales[0] - 1, log_scales[-1] + 1, xtol=1e-11)
-        return math.copysign(normal * math.exp(log_scale), probability - 0.5)
+        return np.asarray(np.clip(newton, lowest, highest))
 
     def grid(self, points: int = 401) -> Floats:
         """Points over all but 2e-6 of the mass: even near the middle, wider apart in the tails."""
-        core, edge = self.quantile(0.75), self.quantile(1 - 1e-6)
-        return np.asarray(core * np.sinh(np.linspace(-1, 1, points) * np.arcsinh(edge / core)))
+        lowest, lower, upper, highest = self.quantiles([1e-6, 0.25, 0.75, 1 - 1e-6])
+        centre, core = (upper + lower) / 2, (upper - lower) / 2
+        ends = np.arcsinh((np.array([lowest, highest]) - centre) / core)
+        return np.asarray(centre + core * np.sinh(np.linspace(ends[0], ends[1], points)))
 
     def risk(self, level: float = 0.99) -> Risk:
         """Value at risk and expected shortfall at a confidence level."""
@@ -125,38 +103,69 @@ class ScaleMixture:
         )
         tail = 1 - level
         quantile = self.quantile(tail)
-        z = quantile / self._scales
-        beyond = special.ndtr(z)
-        overshoot = (self._scales * _normal_pdf(z) + quantile * beyond) / tail
+        z = self._standardised(quantile)
+        beyond = self._errors.cdf(z)
+        overshoot = self._scales * (z * beyond - self._errors.partial_mean(z)) / tail
         return Risk(
             level=level,
             var=-quantile,
             es=float(self._average(overshoot)) - quantile,
             quantile=quantile,
-            standard_error=self._error(beyond) / float(self.pdf(quantile)),
+            standard_error=self._error(beyond) / max(float(self.pdf(quantile)), 1e-100),
             es_standard_error=self._error(overshoot),
         )
 
     def _standardised(self, x: ArrayLike) -> Floats:
-        return np.asarray(np.asarray(x, float)[..., None] / self._scales)
+        return np.asarray((np.asarray(x, float)[..., None] - self._locations) / self._scales)
 
     def _average(self, values: Floats) -> Floats:
         return np.asarray((values * self._mass).sum(axis=-1))
 
     def _error(self, values: Floats) -> float:
-        """The Monte Carlo standard error of an average over the nodes."""
+        """The Monte Carlo standard error of an average over the components."""
         parts = (self._batch_mass * (values - self._average(values))).sum(axis=1)
-        return math.sqrt(np.square(parts).sum() * len(parts) / (len(parts) - 1))
+        return math.sqrt(np.square(parts).sum() * len(parts) / max(len(parts) - 1, 1))
 
+    # The rest is for the engine's own use.
 
-def _normal_pdf(z: Floats) -> Floats:
-    return np.asarray(np.exp(-0.5 * z * z) / _ROOT_TWO_PI)
+    def _normal_score(self, x: float) -> float:
+        """The standard normal value with the same tail probability. Finite however far out."""
+        upper = x > self.mean
+        terms = np.log(self._mass) + self._errors.log_tail(self._standardised(x), upper)
+        log_tail = min(terms.max() + math.log(np.exp(terms - terms.max()).sum()), -1e-16)
+        return float(special.ndtri_exp(log_tail)) * (-1 if upper else 1)
 
+    def _scale_quantiles(self, probabilities: Sequence[float]) -> Floats:
+        """Quantiles of the unknown conditional standard deviation."""
+        order = np.argsort(self._scales)
+        below = np.cumsum(self._mass[order]) - self._mass[order] / 2
+        return np.asarray(np.interp(probabilities, below, self._scales[order]))
 
-def _grid(lowest: float, highest: float, spacing: float) -> Floats:
-    lowest, highest = np.clip([lowest, highest], -_LIMIT, _LIMIT)
-    return np.asarray(lowest + spacing * np.arange(int((highest - lowest) / spacing) + 3))
+    def _times(self, factor: float) -> Self:
+        """The law of the return times a factor."""
+        components = self._components.copy()
+        components[0] *= factor
+        components[1] *= abs(factor)
+        components[3:] *= np.sign(factor)
+        return type(self)(components, self._batch_mass)
 
+    def _record(self) -> dict[str, Array]:
+        kept = self._mass > 1e-13
+        return {"mixture": np.vstack((self._components, self._mass))[:, kept].astype(np.float32)}
 
-def _batches(members: int) -> Indices:
-    return np.arange(members) * min(_BATCHES, members) // members
+    @classmethod
+    def _from_record(cls, record: Mapping[str, Array]) -> Self:
+        rows = record["mixture"].astype(np.float64)
+        return cls(rows[:-1], rows[-1:])
+
+    @classmethod
+    def _pooled(cls, laws: Sequence[Self], weights: Floats) -> Self:
+        parts, batches = [law._components for law in laws], max(len(w._batch_mass) for w in laws)
+        if any(len(part) > 2 for part in parts):
+            normal = np.array([[1 / _AS_GOOD_AS_NORMAL], [0]])
+            parts = [np.vstack((part, normal.repeat(part.shape[1], 1)))[:4] for part in parts]
+        masses = []
+        for law, weight in zip(laws, weights, strict=True):
+            source = np.arange(batches) * len(law._batch_mass) // batches
+            masses.append(weight * law._batch_mass[source] / np.bincount(source)[source, None])
+        return cls(np.hstack(parts), np.hstack(masses))

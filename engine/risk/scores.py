@@ -5,7 +5,7 @@ from typing import Any
 
 from scipy import special
 
-from tempervol.engine.risk.mixture import ScaleMixture
+from tempervol.engine.risk.mixture import Mixture
 
 OUTLIER_PROBABILITY = 0.001
 BAND = (0.05, 0.95)
@@ -22,26 +22,45 @@ class Outlook:
     es: float
 
     @classmethod
-    def of(cls, predictive: ScaleMixture) -> "Outlook":
-        risk, (lower, upper) = predictive.risk(0.99), predictive.volatility_quantiles(BAND)
+    def of(cls, predictive: Mixture) -> "Outlook":
+        risk, (lower, upper) = predictive.risk(0.99), predictive._scale_quantiles(BAND)
         return cls(predictive.volatility, float(lower), float(upper), risk.var, risk.es)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Score:
-    """One row's result. The scores are None if the row is missing or stale."""
+class Surprise:
+    """None throughout for a value that is missing or stale."""
 
-    t: int
     u: float | None = None  # the predictive probability of a smaller value
     v: float | None = None  # u as a standard normal value
     log_predictive: float | None = None
     outlier_score: float | None = None  # minus the log predictive
     tail_probability: float | None = None  # two-sided
     outlier: bool | None = None  # whether the tail probability is below 0.001
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesScore(Surprise):
+    """One series of a panel, by itself. A bad quote stands out in `given_others`."""
+
+    stale: bool = False
+    given_others: Surprise | None = None
+    volatility: float | None = None  # as forecast for this row, with its band
+    volatility_lower: float | None = None
+    volatility_upper: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score(Surprise):
+    """One row's result. A panel's u and v are the equal-weight portfolio's; its density is joint."""
+
+    t: int
     stale: bool = False
     stages: int
     ess: float  # the lowest after any stage's reweighting
     forecast: Outlook | None  # what was forecast for this row; None before any information
+    series: dict[str, SeriesScore] | None = None  # of a panel
+    regimes: list[float] | None = None  # of a switching model: their filtered probabilities
 
 
 def surprise(v: float, log_predictive: float) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """The weighted sample of parameters and paths."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from tempervol.engine.arrays import Array, Floats, Indices, Singles
+from tempervol.engine.kernels.threads import each
 from tempervol.engine.smc.paths import Paths
 
 
@@ -16,38 +18,51 @@ class Cloud:
 
     parameters: Floats  # (parameters, members)
     log_weights: Floats  # (members,), normalised
-    paths: Paths
-    ends: Singles  # (draws, members): draws of the last state, which forecasts start from
+    paths: tuple[Paths, ...]  # one for each latent process
+    ends: Singles  # (processes, draws, members): draws of the last states, to forecast from
     log_evidence: float
 
     @classmethod
-    def equally_weighted(cls, parameters: Floats, paths: Paths) -> Self:
+    def equally_weighted(cls, parameters: Floats, paths: Sequence[Paths]) -> Self:
         members = parameters.shape[1]
-        return cls(parameters, _equal(members), paths, np.empty((0, members), np.float32), 0.0)
+        no_ends = np.empty((len(paths), 0, members), np.float32)
+        return cls(parameters, _equal(members), tuple(paths), no_ends, 0.0)
 
-    @property
-    def members(self) -> int:
-        return len(self.log_weights)
-
-    @property
-    def weights(self) -> Floats:
-        return np.exp(self.log_weights)
-
-    @property
-    def diversity(self) -> float:
-        """The ESS when members with the same parameters count as one."""
-        _, families = np.unique(self.parameters.sum(axis=0), return_inverse=True)
-        return effective_size(np.bincount(families, self.weights).astype(np.float64))
+    @classmethod
+    def from_arrays(
+        cls, head: Mapping[str, Array], blocks: Mapping[str, Singles], strides: Sequence[int]
+    ) -> Self:
+        paths = tuple(Paths.from_named(step, blocks, f"{k}/") for k, step in enumerate(strides))
+        evidence = float(head["log_evidence"])
+        return cls(head["parameters"], head["log_weights"], paths, head["ends"], evidence)
 
     def head(self) -> dict[str, Array]:
         """Everything but the paths, by name."""
         names = ("parameters", "log_weights", "ends", "log_evidence")
         return {name: np.asarray(getattr(self, name)) for name in names}
 
-    @classmethod
-    def from_head(cls, head: Mapping[str, Array], paths: Paths) -> Self:
-        evidence = float(head["log_evidence"])
-        return cls(head["parameters"], head["log_weights"], paths, head["ends"], evidence)
+    def blocks(self) -> dict[str, Singles]:
+        named = (paths.named(f"{k}/") for k, paths in enumerate(self.paths))
+        return {name: block for blocks in named for name, block in blocks.items()}
+
+    @property
+    def members(self) -> int:
+        return len(self.log_weights)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return np.exp(self.log_weights)
+
+    @property
+    def ess(self) -> float:
+        """The effective sample size."""
+        return float(1 / np.square(self.weights).sum())
+
+    @property
+    def diversity(self) -> float:
+        """The ESS when members with the same parameters count as one."""
+        _, families = np.unique(self.parameters.sum(axis=0), return_inverse=True)
+        return float(1 / np.square(np.bincount(families, self.weights)).sum())
 
     def reweighted(self, log_increments: Floats) -> Self:
         log_weights = self.log_weights + log_increments
@@ -61,19 +76,15 @@ class Cloud:
         return replace(self, log_evidence=self.log_evidence + log_factor)
 
     def resampled(self, ancestors: Indices) -> Self:
+        size = sum(block.size for paths in self.paths for block in paths.blocks)
         return replace(
             self,
             parameters=self.parameters.take(ancestors, axis=1),
             log_weights=_equal(self.members),
-            paths=self.paths.select(ancestors),
-            ends=self.ends[:, ancestors],
+            paths=tuple(each(lambda k: self.paths[k].select(ancestors), len(self.paths), size)),
+            ends=self.ends.take(ancestors, axis=2),
         )
 
 
 def _equal(members: int) -> Floats:
     return np.full(members, -np.log(members))
-
-
-def effective_size(weights: Floats) -> float:
-    """The effective sample size (ESS) of weights that sum to one."""
-    return float(1 / np.square(weights).sum())

@@ -8,12 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices
-from tempervol.engine.smc.cloud import Cloud, effective_size
+from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.streams import Streams
 
 MOST_STAGES = 2000  # the last of them goes all the way, so that an update always ends
-_MOST_TRIALS = 40
-_ESS_TOLERANCE = 0.01
+_MOST_TRIALS = 60
+_SLACK = 0.06  # a step may use up this much less of the ESS than it could
 
 Reweighting = Callable[[float], Cloud]
 OnStage = Callable[[int, float], None]  # called with the stage and the exponent it reached
@@ -22,7 +22,7 @@ OnStage = Callable[[int, float], None]  # called with the stage and the exponent
 class Bridge(Protocol):
     """A family of targets, indexed by an exponent (the paper's a) from 0 to 1."""
 
-    def reweighting(self, cloud: Cloud, exponent: float) -> Reweighting:
+    def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
         """A function that carries the cloud from this exponent to any higher one."""
 
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
@@ -52,19 +52,16 @@ def temper(
     on_stage: OnStage | None = None,
 ) -> Crossing:
     target = schedule.ess_target * cloud.members
-    exponent, stage, lowest = 0.0, 0, math.inf
+    exponent, step, stage, lowest = 0.0, 1.0, 0, math.inf
     while exponent < 1:
-        stage += 1
-        reweight = bridge.reweighting(cloud, exponent)
-        cloud = reweight(1.0)
-        on_target = effective_size(cloud.weights) >= target
-        if on_target or not schedule.adaptive or stage == MOST_STAGES:
-            exponent = 1.0
+        stage, start, rng = stage + 1, exponent, streams.stage(stage + 1)
+        reweight = bridge.reweighting(cloud, start, rng)
+        if schedule.adaptive and stage < MOST_STAGES:
+            exponent, cloud = _furthest(reweight, start, 1.05 * step, cloud.ess, target)
         else:
-            exponent, cloud = _furthest(reweight, exponent, target)
-        lowest = min(lowest, effective_size(cloud.weights))
-        if not (on_target and schedule.lazy):
-            rng = streams.stage(stage)
+            exponent, cloud = 1.0, reweight(1.0)
+        step, lowest = exponent - start, min(lowest, cloud.ess)
+        if not (schedule.lazy and exponent == 1 and cloud.ess >= target):
             cloud = cloud.resampled(schedule.resample(cloud.weights, rng))
             cloud = bridge.move(cloud, exponent, rng)
         if on_stage:
@@ -72,17 +69,28 @@ def temper(
     return Crossing(cloud, stage, lowest)
 
 
-def _furthest(reweight: Reweighting, start: float, target: float) -> tuple[float, Cloud]:
-    """The exponent at which the ESS meets its target.
+def _furthest(
+    reweight: Reweighting, start: float, step: float, ess: float, target: float
+) -> tuple[float, Cloud]:
+    """The highest exponent, up to 1, at which the ESS is still on target. `step` is a guess.
 
-    The bisection is on the step's logarithm, because an outlier's first steps are tiny.
+    The log of the ESS falls about as the square of the step, so rescaling homes in quickly. Where
+    that fails, the bracket is halved on a log scale: an outlier's first steps are tiny.
     """
-    short, long = 0.0, 1 - start
+    allowed = max(math.log(ess / target), 1e-9)
+    slack = max(_SLACK * allowed, 0.01)
+    short, long = 0.0, math.inf
     for trial in range(_MOST_TRIALS):
-        step = math.sqrt(short * long) if short else long / 2 ** min(trial + 1, 6)
-        cloud = reweight(start + step)
-        excess = effective_size(cloud.weights) / target - 1
-        if 0 <= excess < _ESS_TOLERANCE:
+        exponent = min(start + step, 1.0)
+        step, cloud = exponent - start, reweight(exponent)
+        used = math.log(ess / cloud.ess)
+        if used <= allowed and (exponent == 1 or used > allowed - slack):
             break
-        short, long = (step, long) if excess > 0 else (short, step)
-    return start + step, cloud
+        short, long = (step, long) if used <= allowed else (short, step)
+        if used > max(4 * allowed, 2) and not short:
+            step /= 2 ** min(trial + 2, 8)
+        else:
+            step *= math.sqrt(max(allowed - slack / 2, allowed / 2) / max(used, allowed / 100))
+        if short and long < math.inf and (trial % 3 == 2 or not short < step < long):
+            step = math.sqrt(short * long)
+    return exponent, cloud

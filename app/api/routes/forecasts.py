@@ -2,13 +2,16 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Body, Query
 
+from tempervol.api import examples
 from tempervol.api.common import ModelId, TheService
 from tempervol.service import forecasts
-from tempervol.service.queries import HorizonQuery, RiskQuery
+from tempervol.service.queries import DensityQuery, RiskQuery
 
 router = APIRouter(prefix="/models/{id}", tags=["Forecasts"])
+
+Future = Annotated[forecasts.Future, Body(openapi_examples=examples.FUTURES)]
 
 
 @router.get("/var")
@@ -16,11 +19,27 @@ def value_at_risk(
     service: TheService, model_id: ModelId, query: Annotated[RiskQuery, Query()]
 ) -> forecasts.TailRisk:
     """Value at risk and expected shortfall. A sum of several returns comes from simulated paths."""
-    return forecasts.tail_risk(service, model_id, query)
+    return forecasts.tail_risk(service, model_id, query, None)
 
 
 @router.get("/predictive")
 def predictive_density(
-    service: TheService, model_id: ModelId, query: Annotated[HorizonQuery, Query()]
+    service: TheService, model_id: ModelId, query: Annotated[DensityQuery, Query()]
 ) -> forecasts.Density:
-    return forecasts.density(service, model_id, query)
+    return forecasts.density(service, model_id, query, None)
+
+
+@router.post("/var")
+def value_at_risk_given_covariates(
+    service: TheService, model_id: ModelId, query: Annotated[RiskQuery, Query()], future: Future
+) -> forecasts.TailRisk:
+    """For a model with covariates. Nothing is stored."""
+    return forecasts.tail_risk(service, model_id, query, future)
+
+
+@router.post("/predictive")
+def predictive_density_given_covariates(
+    service: TheService, model_id: ModelId, query: Annotated[DensityQuery, Query()], future: Future
+) -> forecasts.Density:
+    """For a model with covariates. Nothing is stored."""
+    return forecasts.density(service, model_id, query, future)

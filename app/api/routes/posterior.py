@@ -3,13 +3,19 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
+from pydantic import Field
 
 from tempervol.api.common import LongPageQuery, ModelId, NoQuery, StampedPage, TheService, page
 from tempervol.service import posterior
+from tempervol.service.queries import SeriesQuery
 
 router = APIRouter(prefix="/models/{id}", tags=["Posterior"])
 
 Paging = Annotated[LongPageQuery, Query()]
+
+
+class PathQuery(LongPageQuery, SeriesQuery):
+    factor: int | None = Field(None, ge=1, description="A factor's, relative to its usual level.")
 
 
 @router.get("/posterior")
@@ -35,6 +41,8 @@ def weighted_draws(
 
 @router.get("/volatility", response_model=StampedPage[posterior.VolatilityPoint])
 def volatility_paths(
-    service: TheService, model_id: ModelId, request: Request, query: Paging
+    service: TheService, model_id: ModelId, request: Request, query: Annotated[PathQuery, Query()]
 ) -> object:
-    return page(request, posterior.volatility(service, model_id, query.after, query.limit))
+    """Smoothed, and as forecast a step ahead. A switching model's has its regimes too."""
+    chosen = query.series, query.factor
+    return page(request, posterior.volatility(service, model_id, query.after, query.limit, *chosen))

@@ -1,0 +1,175 @@
+"""The parts of a particle filter, run for 16 members at once.
+
+Time is cut into spans, and the filter resamples (multinomially) between spans. Particles are
+proposed from q and weighted by its misfit. With no stand-ins and a span for each observation
+this is the paper's bootstrap filter. With fitted stand-ins the weights barely vary, so long spans
+and a handful of particles suffice.
+"""
+
+from typing import NamedTuple
+
+from tempervol.engine.arrays import Indices, Singles, Words
+from tempervol.engine.kernels.chain import (
+    Law,
+    Sites,
+    is_linear,
+    linearise,
+    log_likelihood,
+    next_mean,
+    stand_in,
+    step_variance,
+)
+from tempervol.engine.kernels.compiler import inline
+from tempervol.engine.kernels.elementary import exp, log, maximum
+from tempervol.engine.kernels.generator import fill_normal, uniform
+from tempervol.engine.kernels.simd import (
+    Lanes,
+    doubles,
+    gather,
+    load,
+    singles,
+    sqrt,
+    store,
+    where,
+    widen,
+    words,
+)
+
+
+class Particles(NamedTuple):
+    """A filter's working space. Every array has 16 lanes as its last axis."""
+
+    guide: Singles  # (3, time): gain and pull from `look_ahead`, and a spare path
+    states: Singles  # (time, particles)
+    log_weights: Singles  # (spans, particles)
+    rows: Singles  # (3, particles): running sums, means of the next states, and a spare
+
+
+def particle_shapes(steps: int, spans: int, particles: int) -> list[tuple[int, ...]]:
+    return [(3, steps), (steps, particles), (spans, particles), (3, particles)]
+
+
+@inline
+def run_filter(
+    law: Law,
+    sites: Sites,
+    cuts: Indices,
+    exponent: float,
+    stream: Words,
+    reference: Singles,
+    particles: Particles,
+) -> Lanes:
+    """Filter for q(x) misfit(x)^exponent, and return the log of its estimated normaliser.
+
+    Particle 0 follows the `reference` path, unless that is empty. If `states` or `log_weights`
+    has one row only, no history is kept.
+    """
+    guide, states, all_log_weights, rows = particles
+    cumulative, means, inherited = rows[0], rows[1], rows[2]
+    count, free = states.shape[1], 1 if len(reference) else 0
+    total, log_normaliser = singles(1), doubles(0)
+    for span in range(len(cuts) - 1):
+        log_weights = all_log_weights[min(span, len(all_log_weights) - 1)]
+        if span:
+            _draw_ancestors(stream, cumulative, total, means, inherited[free:])
+            means, inherited = inherited, means
+        for particle in range(count):
+            store(log_weights, particle, singles(0))
+            if not span:
+                store(means, particle, law.first_mean)
+        for t in range(cuts[span], cuts[span + 1]):
+            now, shrink = states[min(t, len(states) - 1)], load(guide[0], t)
+            spread, pull = sqrt(shrink * step_variance(law, sites, t)), load(guide[1], t)
+            fill_normal(stream, now[free:])
+            for particle in range(count):
+                if particle < free:
+                    x = load(reference, t)
+                else:
+                    x = law.mu + shrink * (load(means, particle) + pull)
+                    x += spread * load(now, particle)
+                mean = next_mean(law, sites, t, x)
+                store(now, particle, x)
+                store(means, particle, mean)
+                misfit = exponent * log_misfit(law, sites, guide, t, x, mean)
+                store(log_weights, particle, load(log_weights, particle) + misfit)
+        total, peak = accumulate(log_weights, cumulative)
+        log_normaliser += widen(peak + log(total / count))
+    return log_normaliser
+
+
+@inline
+def log_misfit(law: Law, sites: Sites, guide: Singles, t: int, x: Lanes, mean: Lanes) -> Lanes:
+    """What q misses at t: of the likelihood, and of the `mean` of the next state."""
+    misfit = log_likelihood(law, sites, t, x) - stand_in(sites, t, x)
+    if is_linear(sites.form) or t + 1 == guide.shape[1]:
+        return misfit
+    intercept, slope = linearise(law, sites, t)
+    assumed, shrink = intercept + slope * (x - law.mu), load(guide[0], t + 1)
+    appeal = shrink * load(guide[1], t + 1) - 0.5 * (1 - shrink) * (mean + assumed)
+    return misfit + (mean - assumed) * appeal / step_variance(law, sites, t + 1)
+
+
+@inline
+def _draw_ancestors(
+    stream: Words, cumulative: Singles, total: Lanes, values: Singles, out: Singles
+) -> None:
+    for particle in range(len(out)):
+        store(out, particle, gather(values, search(cumulative, total * uniform(stream))))
+
+
+@inline
+def draw_ends(stream: Words, particles: Particles, ends: Singles) -> None:
+    """Fill `ends` from the filter's last particles, by systematic sampling in a random order."""
+    cumulative = particles.rows[0]
+    total, _ = accumulate(particles.log_weights[-1], cumulative)
+    level = uniform(stream)
+    for draw in range(len(ends)):
+        store(ends, draw, gather(particles.states[-1], search(cumulative, total * level)))
+        level += 1 / len(ends)
+        level = where(level > 1, level - 1, level)
+
+
+@inline
+def simulate_backward(
+    law: Law, sites: Sites, cuts: Indices, stream: Words, particles: Particles, path: Singles
+) -> None:
+    """Overwrite `path`, choosing each span's particle given the spans after it."""
+    guide, states, all_log_weights, rows = particles
+    for span in range(len(cuts) - 2, -1, -1):
+        stop, log_weights = cuts[span + 1], all_log_weights[span]
+        if stop < len(path):
+            shrink = load(guide[0], stop)
+            following = load(path, stop) - law.mu - shrink * load(guide[1], stop)
+            sharpness = 0.5 / (shrink * step_variance(law, sites, stop))
+            for particle in range(len(log_weights)):
+                mean = next_mean(law, sites, stop - 1, load(states[stop - 1], particle))
+                gap = following - shrink * mean
+                store(log_weights, particle, load(log_weights, particle) - sharpness * gap * gap)
+        total, _ = accumulate(log_weights, rows[0])
+        chosen = search(rows[0], total * uniform(stream))
+        for t in range(cuts[span], stop):
+            store(path, t, gather(states[t], chosen))
+
+
+@inline
+def accumulate(log_weights: Singles, cumulative: Singles) -> tuple[Lanes, Lanes]:
+    """Fill in the running sums of the weights over their peak. Returns the total, and the peak."""
+    peak = load(log_weights, 0)
+    for particle in range(1, len(log_weights)):
+        peak = maximum(peak, load(log_weights, particle))
+    total = singles(0)
+    for particle in range(len(log_weights)):
+        total += exp(load(log_weights, particle) - peak)
+        store(cumulative, particle, total)
+    return total, peak
+
+
+@inline
+def search(cumulative: Singles, level: Lanes) -> Lanes:
+    """The first row whose running sum reaches `level`, by bisection without branches."""
+    first, size = words(0), len(cumulative)
+    while size > 1:
+        half = size // 2
+        first = where(gather(cumulative, first + (half - 1)) < level, first + half, first)
+        size -= half
+    return first

@@ -1,0 +1,36 @@
+"""What a move for one chain is given, and what it promises."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.kernels.chain import Sites
+from tempervol.engine.models.chain import Chain
+from tempervol.engine.models.structure import Tilt
+from tempervol.engine.moves.student import Student
+
+
+@dataclass(frozen=True)
+class Target:
+    """A chain's posterior, under the tempered likelihood in `sites`, which have no stand-ins."""
+
+    chain: Chain
+    sites: Sites
+    shape: Student  # about how its free parameters are spread, for scaling proposals
+    tilt: Tilt | None = None
+
+    def log_prior(self, free: Floats) -> Floats:
+        density = self.chain.prior.log_density(free)
+        return density + self.tilt(self.chain.prior.natural(free)) if self.tilt else density
+
+
+class Move(Protocol):
+    """One is made for each chain at each stage, so it may tune itself on its first call."""
+
+    def __call__(
+        self, target: Target, parameters: Floats, path: Singles, rng: np.random.Generator
+    ) -> tuple[Floats, Singles]:
+        """Update `path` (groups, steps, 16) in place. Returns the new parameters, and draws of the
+        last state as a block (groups, draws, 16)."""
