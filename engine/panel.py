@@ -62,7 +62,7 @@ class FactorSV(SampledModel["PanelFit"]):
         require(2 <= count <= MOST_SERIES, f"series must name from 2 to {MOST_SERIES} series")
         require(
             self.factors in range(1, min(count, MOST_FACTORS + 1)),
-            f"factors must be at least 1, fewer than the {count} series, and at most {MOST_FACTORS}",
+            f"factors must be from 1 to {MOST_FACTORS}, and fewer than the {count} series",
         )
         require(
             self.sampler.move != "pmmh",
@@ -116,7 +116,7 @@ class FactorSV(SampledModel["PanelFit"]):
         order, signs = self._align(parameters, weights)
         chains = [parameters[rows] for rows in structure.rows[:-1]]
         common = np.array(chains[structure.series :])[order, :, everyone].swapaxes(1, 2)
-        named = {}
+        named: dict[str, Floats] = {}
         for name, chain, rows in zip(self.series, structure.chains, chains, strict=False):
             named |= {
                 f"{key}[{name}]": row for key, row in self._chain_in_unit(chain, rows).items()
@@ -132,7 +132,7 @@ class FactorSV(SampledModel["PanelFit"]):
 class PanelFit(CloudFit):
     """The fit of a factor model. `horizon` and `cumulative` are as for one series."""
 
-    model: FactorSV  # type: ignore[assignment]
+    model: FactorSV
 
     @property
     def active_series(self) -> list[str]:
@@ -199,8 +199,8 @@ class PanelFit(CloudFit):
         weights: Mapping[str, float] | None = None,
         factor: int | None = None,
     ) -> list[Summary]:
-        """A portfolio's volatility at t = first, ..., last, or else that of a factor, counted from 1
-        as in `parameters`. A factor's is relative to its usual level."""
+        """A portfolio's volatility at t = first, ..., last, or else that of a factor, counted
+        from 1 as in `parameters`. A factor's is relative to its usual level."""
         cloud, structure, summaries = self._cloud, self.model._structure, []
         sizes = np.zeros((len(structure.chains), cloud.members))
         if factor is not None:
@@ -268,7 +268,8 @@ class PanelFit(CloudFit):
             )
             paths = head.simulate(horizon, _SCENARIOS, generators[k])
             last = np.exp(np.clip(paths.last_state, -60, 60))
-            return (paths.total_variance if cumulative else last) * (unit**2 if k < count else 1.0)
+            scale = unit**2 if k < count else 1.0
+            return scale * np.asarray(paths.total_variance if cumulative else last, float)
 
         drawn = np.array(each(variances, len(generators), _SCENARIOS * horizon * count // 4), float)
         loadings = structure.loadings(cloud.parameters) * unit
@@ -301,10 +302,8 @@ class PanelFit(CloudFit):
         series = {
             name: SeriesScore(**each) for name, each in zip(self.model.series, own, strict=True)
         }
-        cost = {"stages": crossing.stages, "ess": crossing.ess}
-        return following, Score(
-            t=following.t, forecast=self.outlook, series=series, **cost, **scores
-        )
+        scores |= {"stages": crossing.stages, "ess": crossing.ess}
+        return following, Score(t=following.t, forecast=self.outlook, series=series, **scores)
 
 
 def holdings_of(weights: Mapping[str, float], series: Sequence[str]) -> Floats:

@@ -84,7 +84,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         burn_in: int = 200,
         chains: int = 16,
     ) -> dict[str, Floats]:
-        """Run the sampler's move as plain MCMC: each parameter's draws, shaped (iterations, chains).
+        """Run the sampler's move as plain MCMC. Each parameter's draws are (iterations, chains).
 
         Sixteen chains cost what one does. They start from a small SMC fit, which also scales
         their proposals.
@@ -218,4 +218,4 @@ class CloudFit(Fit):
     def _variances(self, chain: int, piece: tuple[int, int]) -> Floats:
         """exp(x) in the model's unit, shaped (rows, members)."""
         states = self._cloud.paths[chain].between(*piece, self._cloud.members)
-        return np.exp(np.minimum(states.astype(float), 100) - 2 * self.model._log_unit)
+        return np.asarray(np.exp(np.minimum(states.astype(float), 100) - 2 * self.model._log_unit))

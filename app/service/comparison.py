@@ -55,8 +55,8 @@ def compare(service: Service, ids: Sequence[str]) -> Comparison:
     for other in others:
         if difference := _difference(first, other):
             raise ConflictError(
-                f"{first.model.id} and {other.model.id} were fitted to different data: {difference}. "
-                "Evidence can be compared only on the same returns."
+                f"{first.model.id} and {other.model.id} were fitted to different data: "
+                f"{difference}. Evidence can be compared only on the same returns."
             )
     unit, count = first.model.settings["unit"], int(Data.of(first.returns).informative.sum())
     models = [entrant.model for entrant in entrants]

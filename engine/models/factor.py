@@ -34,18 +34,19 @@ class Factor(Structure):
     ) -> None:
         common = Chain(Independent({"phi": priors.phi, "tau2": priors.tau2}))
         self.chains = (own,) * series + (common,) * factors
-        self.series, self.factors, self._interweave = series, factors, interweave
-        self._prior = ScaledNormal(priors.loading_sd, _LOADING_IN_VOLATILITIES)
+        self.series, self.factors, self.interweave = series, factors, interweave
+        self.loading_prior = ScaledNormal(priors.loading_sd, _LOADING_IN_VOLATILITIES)
 
     def loadings(self, parameters: Floats) -> Floats:
         """A view, shaped (series, factors, members)."""
         return parameters[self.rows[-1]].reshape(self.series, self.factors, -1)
 
     def condition(self, stretch: Stretch, rng: np.random.Generator, *, learn: bool) -> None:
-        stretch.factors = draw_factors(*self._row_sums(stretch), rng)
+        stretch.factors = draw_factors(*self.row_sums(stretch), rng)
         if learn:
-            self._update_loadings(stretch, rng)
-            if self._interweave:
+            drawn = draw_coefficients(*self.loading_equations(stretch), rng)
+            self.loadings(stretch.parameters)[:] = drawn.swapaxes(1, 2)
+            if self.interweave:
                 self._update_basis(stretch, rng)
                 self._update_levels(stretch, rng)
 
@@ -61,10 +62,10 @@ class Factor(Structure):
 
     def tilt(self, stretch: Stretch, chain: int) -> Tilt | None:
         own = chain < self.series
-        return self._prior.tilt(self.loadings(stretch.parameters)[chain]) if own else None
+        return self.loading_prior.tilt(self.loadings(stretch.parameters)[chain]) if own else None
 
     def log_likelihood(self, stretch: Stretch) -> Callable[[float], Floats]:
-        sums = self._row_sums(stretch)
+        sums = self.row_sums(stretch)
         return lambda exponent: integrate_factors(*sums, exponent)[: stretch.members]
 
     def slopes(self, newest: Stretch, states: Floats) -> tuple[Floats, Floats]:
@@ -82,18 +83,21 @@ class Factor(Structure):
         known = 1 - np.concatenate((exponents * blur * own, doubt * common))
         return slope, curvature * np.clip(known, 0, 1) ** 2
 
-    def _row_sums(self, stretch: Stretch) -> tuple[Floats, Singles]:
+    def row_sums(self, stretch: Stretch) -> tuple[Floats, Singles]:
         data, states = stretch.likelihood, [self.states(stretch, s) for s in range(self.series)]
         loadings = to_lanes(stretch.parameters[self.rows[-1]], np.float64)
         by_series = loadings.reshape(len(loadings), self.series, self.factors, -1)
         sums = row_sums(states, by_series, data.values, data.exponents)
         return sums, np.stack(stretch.paths[self.series :], axis=1)
 
-    def _prior_variances(self, parameters: Floats) -> Floats:
+    def prior_variances(self, parameters: Floats) -> Floats:
         """Of each series' loadings, shaped (series, members)."""
-        return self._prior.variance(parameters[[rows.start for rows in self.rows[: self.series]]])
+        return self.loading_prior.variance(
+            parameters[[rows.start for rows in self.rows[: self.series]]]
+        )
 
-    def _update_loadings(self, stretch: Stretch, rng: np.random.Generator) -> None:
+    def loading_equations(self, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
+        """What `draw_coefficients` takes, with the axes (series, members) first."""
         data, factors = stretch.likelihood, stretch.factors
         assert factors is not None
 
@@ -103,9 +107,11 @@ class Factor(Structure):
             return normal_equations(states, exponents, factors, values, stretch.members)
 
         gram, moments = zip(*each(equations, self.series, factors.size * self.series), strict=True)
-        variances = self._prior_variances(stretch.parameters)[..., None]
-        drawn = draw_coefficients(np.array(gram), np.array(moments), variances, rng)
-        self.loadings(stretch.parameters)[:] = drawn.swapaxes(1, 2)
+        return (
+            np.array(gram),
+            np.array(moments),
+            self.prior_variances(stretch.parameters)[..., None],
+        )
 
     def _update_basis(self, stretch: Stretch, rng: np.random.Generator) -> None:
         """Shear and scale the factors, and the loadings inversely, so that B f stays as it is.
@@ -116,7 +122,7 @@ class Factor(Structure):
         assert factors is not None
         loadings, precisions = (
             self.loadings(stretch.parameters),
-            1 / self._prior_variances(stretch.parameters),
+            1 / self.prior_variances(stretch.parameters),
         )
         basis = np.tile(np.eye(self.factors), (members, 1, 1))  # new factors = basis @ old factors
         for k, path in enumerate(stretch.paths[self.series :]):
@@ -139,9 +145,12 @@ class Factor(Structure):
         self, energy: Floats, size: Floats, steps: int, rng: np.random.Generator
     ) -> Floats:
         def log_density(m: Floats) -> Floats:
-            return 0.5 * ((self.series - steps) * m - energy * np.exp(-m) - size * np.exp(m))
+            return (
+                np.asarray((self.series - steps) * m - energy * np.exp(-m) - size * np.exp(m)) / 2
+            )
 
-        return np.exp(_walk(log_density, np.full_like(size, (steps + self.series) / 2), rng) / 2)
+        sharpness = np.full_like(size, (steps + self.series) / 2)
+        return np.asarray(np.exp(_walk(log_density, sharpness, rng) / 2))
 
     def _update_levels(self, stretch: Stretch, rng: np.random.Generator) -> None:
         """Interweave: trade the scale of a factor's loadings against the level of its lambda."""
@@ -161,15 +170,15 @@ class Factor(Structure):
         sharpness = (path.shape[1] * (1 - phi) + 2 * phi) * (1 - phi) / tau2
         pull = ((1 - phi) * total + phi * (first + last)) * (1 - phi) / tau2
         squares = np.square(self.loadings(stretch.parameters)[:, k])
-        size = (squares / self._prior_variances(stretch.parameters)).sum(axis=0)
+        size = (squares / self.prior_variances(stretch.parameters)).sum(axis=0)
 
         def log_density(m: Floats) -> Floats:
-            return (pull + 0.5 * self.series - 0.5 * sharpness * m) * m - 0.5 * size * np.exp(m)
+            return np.asarray((2 * pull + self.series - sharpness * m) * m - size * np.exp(m)) / 2
 
         return _walk(log_density, sharpness + self.series / 2, rng)
 
     def _draw_own(self, chains: Floats, rng: np.random.Generator) -> Floats:
-        deviations = np.repeat(np.sqrt(self._prior_variances(chains)), self.factors, axis=0)
+        deviations = np.repeat(np.sqrt(self.prior_variances(chains)), self.factors, axis=0)
         return np.asarray(deviations * rng.standard_normal(deviations.shape))
 
 

@@ -91,7 +91,7 @@ class Switching(Structure):
         return to_lanes(np.vstack((stretch.parameters[-4:], self._first_chance(stretch))))
 
     def _update_stays(self, stretch: Stretch, rng: np.random.Generator) -> None:
-        """Propose from the Beta laws that the transitions give, and correct for the first regime."""
+        """Propose from the Beta laws of the transitions, and correct for the first regime."""
         regimes, members = stretch.paths[1], stretch.members
         first, last, ones, pairs = (
             each.ravel()[:members].astype(float)

@@ -105,7 +105,7 @@ def _first_guess(chain: Chain, sites: Sites) -> tuple[Floats, Floats]:
     prior, seen = chain.prior, sites.residual[0, sites.exponent > 0, 0].astype(float)
     draws = prior.free(prior.draw(255, np.random.default_rng(0)))
     origin, scale = np.median(draws, axis=1, keepdims=True), np.ones((len(prior), 1))
-    if len(seen):
+    if len(seen) and "mu" in prior.names:
         mean = np.median(seen) if "mean" in prior.names and len(seen) > 2 else 0.0
         level = typical_log_variance(np.square(seen[seen != mean] - mean)) if np.ptp(seen) else 0
         lowest, highest = prior.marginals["mu"].natural(np.array([-4.0, 4.0]))

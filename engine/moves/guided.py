@@ -5,7 +5,7 @@ white noise under q, theta is almost as free as if the path were integrated out.
 (heavy outliers) it is the other way round, so a sweep makes both updates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.layout import flat
 from tempervol.engine.kernels.whitening import carry_paths, weigh_paths
+from tempervol.engine.models.chain import Chain
 from tempervol.engine.moves import gibbs
 from tempervol.engine.moves.guide import Guide, own_guides, shared_guide, typical_law
 from tempervol.engine.moves.student import Student
@@ -61,7 +62,7 @@ class Guided:
         self, parameters: Floats, path: Singles, rng: np.random.Generator
     ) -> Floats:
         parameters = self.redraw(parameters, path, rng)
-        if len(self.guide.variances) == 1:  # costs less than a member's own guide did
+        if len(self.guide.sites.residual) == 1:  # otherwise the residuals limit the mixing
             parameters = self.wander(parameters, path, rng)
         if "mean" in self.target.chain.prior.names and self._returns < _FEW_RETURNS:
             parameters = self.shift_mean(parameters, path, rng)
@@ -131,3 +132,29 @@ class Guided:
         if self.start is None:
             return density
         return density + (1 - self.exponent) * self.start.log_density(free)
+
+
+@dataclass(frozen=True)
+class Bridging:
+    """A chain's move, part of the way from start(theta) q(x | theta) to its posterior."""
+
+    chain: Chain
+    guide: Guide
+    start: Student
+    filter_particles: int
+    exponent: float = 0.0
+
+    def __call__(
+        self, target: Target, parameters: Floats, path: Singles, rng: np.random.Generator
+    ) -> tuple[Floats, Singles]:
+        guide = replace(self.guide, sites=self.guide.sites._replace(residual=target.sites.residual))
+        guided = Guided(target, guide, self.start, self.exponent)
+        return guided.sweep(parameters, path, self.filter_particles, rng)
+
+    def log_ratio(self, parameters: Floats, path: Singles, *, observed: bool = True) -> Floats:
+        """The log of the posterior over the start, with or without the chain's likelihood."""
+        sites = self.guide.sites
+        guide = replace(self.guide, sites=sites._replace(exponent=sites.exponent * observed))
+        return Guided(Target(self.chain, sites, self.start), guide, self.start).log_ratio(
+            parameters, path
+        )

@@ -39,7 +39,7 @@ class Hamiltonian:
             self.tuning = self._tune(target, laws, path, members, rng)
         tuning = rng.permutation(self.tuning, axis=1)
         tuning[0] *= rng.uniform(0.8, 1.2, members)  # a fixed length could be a whole period
-        hurdles = flat(-rng.standard_exponential(members), np.float64)
+        hurdles = flat(np.log(1 - rng.random(members)), np.float64)
         trajectories(laws, target.sites, path, to_lanes(tuning), hurdles, rng)
         if self.guided:
             parameters = Guided.fitted(target, parameters).update_parameters(parameters, path, rng)

@@ -28,7 +28,7 @@ class Student:
         """For steps in these rows alone, scaled as they are given the others."""
         inverse = np.linalg.inv(self.root)
         given_others = np.linalg.inv((inverse.T @ inverse)[np.ix_(rows, rows)])
-        return type(self)(self.centre[rows], np.linalg.cholesky(given_others))
+        return type(self)(self.centre[rows], np.asarray(np.linalg.cholesky(given_others), float))
 
     def steps(self, members: int, rng: np.random.Generator) -> Floats:
         """Normal steps with this scale matrix."""

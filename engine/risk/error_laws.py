@@ -46,7 +46,7 @@ class SkewT:
         return self._tail(z, upper=False)
 
     def log_tail(self, z: Floats, upper: bool) -> Floats:
-        return np.log(np.maximum(self._tail(z, upper), 1e-300))
+        return np.asarray(np.log(np.maximum(self._tail(z, upper), 1e-300)))
 
     def partial_mean(self, z: Floats) -> Floats:
         t, side = self._to_student(z)
@@ -56,14 +56,14 @@ class SkewT:
 
     @cached_property
     def _narrowing(self) -> Floats:
-        return np.sqrt((self.nu - 2) / self.nu)
+        return np.asarray(np.sqrt((self.nu - 2) / self.nu))
 
     def _to_student(self, z: Floats) -> tuple[Floats, Floats]:
         centred = self.stretch * z + self.shift
         side = np.where(centred < 0, 1 - self.skew, 1 + self.skew)
-        return centred / (side * self._narrowing), side
+        return np.asarray(centred / (side * self._narrowing)), side
 
     def _tail(self, z: Floats, upper: bool) -> Floats:
         t, side = self._to_student(z)
         outer = side * special.stdtr(self.nu, -np.abs(t))
-        return np.where((t >= 0) == upper, outer, 1 - outer)
+        return np.asarray(np.where((t >= 0) == upper, outer, 1 - outer))

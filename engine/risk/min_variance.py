@@ -50,7 +50,7 @@ def solve(covariance: Floats, lower: float = -math.inf, upper: float = math.inf)
 def for_each_draw(
     scenarios: Scenarios, chosen: Flags, lower: float, upper: float
 ) -> tuple[Floats, Floats]:
-    """The weights (chosen series, draws) under single draws of the covariance, and their chances."""
+    """The weights (chosen series, draws) under draws of the covariance, and their chances."""
     loadings, own, common = (
         scenarios.loadings[chosen],
         scenarios.own[chosen, 0],

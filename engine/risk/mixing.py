@@ -42,7 +42,7 @@ def from_draws(
 
     Draws in the same small cell are merged into a component with their mean and variance.
     """
-    extra = () if shape is None else (1 / shape[0], shape[1])
+    extra = [] if shape is None else [1 / shape[0], shape[1]]
     given = np.clip(log_variances, -_LIMIT, _LIMIT), weights, _batches(weights.shape[-1]), locations
     logs, mass, batches, where, *extra = (a.ravel() for a in np.broadcast_arrays(*given, *extra))
     middle = (where * mass).sum() / mass.sum()

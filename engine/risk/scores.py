@@ -52,7 +52,7 @@ class SeriesScore(Surprise):
 
 @dataclass(frozen=True, kw_only=True)
 class Score(Surprise):
-    """One row's result. A panel's u and v are the equal-weight portfolio's; its density is joint."""
+    """One row's result. A panel's u and v are for equal weights, and its density is joint."""
 
     t: int
     stale: bool = False

@@ -1,4 +1,4 @@
-"""Every member's path of one process, in blocks, so that an ordinary update copies only the last."""
+"""Every member's path of one process, in blocks: an ordinary update copies only the last."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

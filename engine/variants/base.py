@@ -39,6 +39,11 @@ class Variant(ABC):
     def schedule(self) -> Schedule:
         """For a new row. A batch is always tempered, and moved at every stage."""
 
+    @property
+    def window_particles(self) -> int:
+        """For the guided conditional filter, which the tuned variant runs whatever its move."""
+        return self.filter_particles if self.sampler.move == "pg" else 4
+
     def begin(self, streams: Streams) -> Cloud:
         """The cloud before any observation. Its ends are a step before the first."""
         stretch = self._from_prior(Likelihood(np.zeros(1), np.zeros(1), np.zeros((1, 0))), streams)

@@ -25,7 +25,6 @@ from tempervol.engine.smc.tempering import Crossing, OnStage, Reweighting, Sched
 from tempervol.engine.variants import stretches
 
 _SEED, _ESTIMATE = slice(-5, -1), -1
-_MOVES = 4
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Bridge:
 
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
         rows, prior = cloud.parameters, self.prior
-        for _ in range(self.moves or _MOVES):
+        for _ in range(self.moves or len(prior) + 1):
             free = prior.free(rows[: len(prior)])
             candidate, correction = self.pmmh.propose(free, Student.like(free), rng)
             proposal = self.estimated(prior.natural(candidate), rng)

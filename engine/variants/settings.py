@@ -10,7 +10,7 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "tuned": {"particles": 1024, "ess_target": 0.6},
     "paper": {"particles": 560, "ess_target": 0.8, "moves": 10},
     "tuned pg": {"filter_particles": 4},
-    "tuned hmc": {"filter_particles": 4, "leapfrog_steps": 12, "adaptation": "I"},
+    "tuned hmc": {"leapfrog_steps": 12, "adaptation": "I"},
     "tuned pmmh": {"filter_particles": 8},
     "tuned phs": {"filter_particles": 16, "particles": 512},
     "paper pg": {"filter_particles": 150},

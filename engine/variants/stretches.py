@@ -28,7 +28,7 @@ def with_whole(cloud: Cloud, stretch: Stretch) -> Cloud:
 
 
 def recent(cloud: Cloud, likelihood: Likelihood) -> Stretch:
-    """The last block of each path. Its parameters are the cloud's own, and must stay as they are."""
+    """The last block of each path. Its parameters are the cloud's own: do not change them."""
     rows = cloud.paths[0].recent.shape[1] // cloud.paths[0].stride
     stretch = Stretch(cloud.parameters, [p.recent.copy() for p in cloud.paths], likelihood[-rows:])
     if rows < len(likelihood):

@@ -6,20 +6,21 @@ cloud is resampled and moved as a whole only when those weights have worn down. 
 resampled without that move, so the ESS does not hide duplicates of theta.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.arrays import Singles
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.threads import each
 from tempervol.engine.kernels.whitening import draw_paths
 from tempervol.engine.models.chain import Observed
+from tempervol.engine.models.factor import Factor
 from tempervol.engine.models.structure import Likelihood, Plain
+from tempervol.engine.models.switching import Switching
 from tempervol.engine.moves.guide import approximate_posterior, shared_guide
-from tempervol.engine.moves.guided import Guided
-from tempervol.engine.moves.target import Target
+from tempervol.engine.moves.guided import Bridging
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.resampling import systematic
@@ -28,23 +29,32 @@ from tempervol.engine.smc.tempering import Crossing, OnStage, Reweighting, Sched
 from tempervol.engine.variants import stretches
 from tempervol.engine.variants.base import NewestRow, Variant
 from tempervol.engine.variants.carrying import CarriedRow, recent_guide
+from tempervol.engine.variants.factor_bridge import FactorBridge
 
-_WINDOW_PARTICLES = 4
-_FEWEST_TO_APPROXIMATE = 20
+_FEWEST_ROWS, _FEWEST_PANEL_ROWS = 20, 100  # for an approximation to be worth starting from
 
 
 class TunedVariant(Variant):
     @cached_property
     def schedule(self) -> Schedule:
         target = self.sampler.ess_target or 0
-        return Schedule(target, systematic, adaptive=self.sampler.tempering, lazy=True)
+        return Schedule(target, systematic, lazy=True)
 
     def fit(self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None) -> Crossing:
-        plain = isinstance(self.structure, Plain) and self.sampler.move == "pg"
-        if plain and likelihood.exponents.sum() >= _FEWEST_TO_APPROXIMATE:
-            crossing = self._fit_from_approximation(likelihood, streams, on_stage)
-        elif self.structure.chains[0].form.leverage:
-            crossing = self._fit_row_by_row(likelihood, streams)
+        structure, rows = (
+            self.structure,
+            np.count_nonzero(likelihood.exponents.reshape(len(likelihood), -1).any(axis=1)),
+        )
+        bridge: FactorBridge | _PlainBridge | None = None
+        if isinstance(structure, Factor) and rows >= _FEWEST_PANEL_ROWS:
+            bridge = FactorBridge(self, structure, likelihood)
+        elif isinstance(structure, Plain) and self.sampler.move == "pg" and rows >= _FEWEST_ROWS:
+            bridge = _PlainBridge(self, likelihood)
+        if bridge:
+            schedule = Schedule(self.schedule.ess_target, systematic)
+            crossing = temper(bridge.draw(streams.start()), bridge, schedule, streams, on_stage)
+        elif isinstance(structure, Factor | Switching) or structure.chains[0].form.leverage:
+            return self._fit_row_by_row(likelihood, streams, on_stage)
         else:
             crossing = super().fit(likelihood, streams, on_stage)
         return replace(crossing, cloud=self.renew(crossing.cloud, likelihood, streams.finish()))
@@ -52,11 +62,22 @@ class TunedVariant(Variant):
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
     ) -> Crossing:
+        return self._update(cloud, likelihood, streams, on_stage, self.sampler.tempering)
+
+    def _update(
+        self,
+        cloud: Cloud,
+        likelihood: Likelihood,
+        streams: Streams,
+        on_stage: OnStage | None,
+        tempering: bool,
+    ) -> Crossing:
         cloud = stretches.extended(self.structure, cloud, likelihood, streams.start())
         crossing = Crossing(cloud, 0, cloud.ess)
         if likelihood.exponents[-1].any():
-            bridge = (CarriedRow if self.sampler.tempering else NewestRow)(self, likelihood)
-            crossing = temper(cloud, bridge, self.schedule, streams, on_stage)
+            bridge = (CarriedRow if tempering else NewestRow)(self, likelihood)
+            schedule = replace(self.schedule, adaptive=tempering)
+            crossing = temper(cloud, bridge, schedule, streams, on_stage)
         return replace(crossing, cloud=self.renew(crossing.cloud, likelihood, streams.finish()))
 
     def renew(self, cloud: Cloud, likelihood: Likelihood, rng: np.random.Generator) -> Cloud:
@@ -68,53 +89,46 @@ class TunedVariant(Variant):
         def renew_chain(k: int) -> Singles:
             laws, observed = structure.laws(stretch, k), structure.observed(stretch, k)
             guide = recent_guide(structure, k, laws, observed, cloud.weights)
-            return guide.filter(_WINDOW_PARTICLES).renew(laws, streams[k], stretch.paths[k])
+            return guide.filter(self.window_particles).renew(laws, streams[k], stretch.paths[k])
 
         ends = each(renew_chain, len(streams), sum(path.size for path in stretch.paths))
         return stretches.with_ends(stretches.with_recent(cloud, stretch), stretch, ends)
 
-    def _fit_from_approximation(
+    def _fit_row_by_row(
         self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
     ) -> Crossing:
-        chain, rng = self.structure.chains[0], streams.start()
-        sites = chain.sites(Observed.of(likelihood.exponents, likelihood.values))
-        start = approximate_posterior(chain, sites)
-        guide = shared_guide(chain, chain.laws(chain.prior.natural(start.centre)), sites)
-        parameters = chain.prior.natural(start.draw(self.members, rng))
-        path = draw_paths(chain.laws(parameters), guide.sites, rng)
-        cloud = Cloud.equally_weighted(parameters, [Paths.from_whole(chain.stride, path)])
-        bridge = _FromApproximation(
-            self, likelihood, Guided(Target(chain, sites, start), guide, start)
-        )
-        return temper(
-            cloud, bridge, Schedule(self.schedule.ess_target, systematic), streams, on_stage
-        )
-
-    def _fit_row_by_row(self, likelihood: Likelihood, streams: Streams) -> Crossing:
-        """With leverage the returns drive the states, so paths cannot start from the prior."""
+        """For models that a power of the whole likelihood distorts. It switches factors and
+        regimes off, and with leverage the returns drive the states at any power."""
         crossing = Crossing(self.begin(replace(streams, t=0)), 0, self.members)
         for t in range(1, len(likelihood) + 1):
-            crossing = self.update(crossing.cloud, likelihood[:t], replace(streams, t=t), None)
+            crossing = self._update(
+                crossing.cloud, likelihood[:t], replace(streams, t=t), None, True
+            )
+            if on_stage:
+                on_stage(t, t / len(likelihood))
         return crossing
 
 
-@dataclass(frozen=True)
-class _FromApproximation:
-    """The geometric path from start(theta) q(x | theta) to the posterior."""
+class _PlainBridge:
+    """The geometric path from start(theta) q(x | theta) to the posterior of one chain."""
 
-    variant: TunedVariant
-    likelihood: Likelihood
-    guided: Guided
+    def __init__(self, variant: Variant, likelihood: Likelihood) -> None:
+        self._variant, self._likelihood, chain = variant, likelihood, variant.structure.chains[0]
+        sites = chain.sites(Observed.of(likelihood.exponents, likelihood.values))
+        start = approximate_posterior(chain, sites)
+        guide = shared_guide(chain, chain.laws(chain.prior.natural(start.centre)), sites)
+        self._move = Bridging(chain, guide, start, variant.filter_particles)
+
+    def draw(self, rng: np.random.Generator) -> Cloud:
+        chain = self._move.chain
+        parameters = chain.prior.natural(self._move.start.draw(self._variant.members, rng))
+        path = draw_paths(chain.laws(parameters), self._move.guide.sites, rng)
+        return Cloud.equally_weighted(parameters, [Paths.from_whole(chain.stride, path)])
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
-        log_ratio = self.guided.log_ratio(cloud.parameters, cloud.paths[0].whole(copy=False))
+        log_ratio = self._move.log_ratio(cloud.parameters, cloud.paths[0].whole(copy=False))
         return lambda higher: cloud.reweighted((higher - exponent) * log_ratio)
 
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
-        def sweep(
-            target: Target, parameters: Floats, path: Singles, rng: np.random.Generator
-        ) -> tuple[Floats, Singles]:
-            guided = replace(self.guided, target=target, exponent=exponent)
-            return guided.sweep(parameters, path, self.variant.filter_particles, rng)
-
-        return self.variant.move(cloud, self.likelihood, rng, [sweep])
+        moves = [replace(self._move, exponent=exponent)]
+        return self._variant.move(cloud, self._likelihood, rng, moves)

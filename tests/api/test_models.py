@@ -32,6 +32,7 @@ def test_bad_settings_are_named(client):
         ({"id": "a\n"}, "id"),
         ({"unit": "bp"}, "unit"),
         ({"kind": "garch"}, "kind"),
+        ({"kind": ["sv"]}, "kind"),
         ({"colour": "red"}, "colour"),
         ({"seed": -1}, "seed"),
         ({"seed": True}, "seed"),

@@ -23,7 +23,7 @@ def covariance(
 def minimum_variance_portfolio(
     service: TheService, model_id: ModelId, query: Annotated[portfolios.BoundsQuery, Query()]
 ) -> portfolios.MinVariance:
-    """The weights, adding up to 1, with the least predictive variance. Impossible bounds are a 422."""
+    """The weights, adding up to 1, with the least variance. Impossible bounds are a 422."""
     return portfolios.min_variance(service, model_id, query)
 
 

@@ -1,0 +1,136 @@
+"""Tempers the factor model from an approximation to its posterior.
+
+Tempering from the prior fails here. A small power of the likelihood inflates the series' own
+variances but not the factors', so the factors switch off, and come back late and abruptly. Along
+the geometric path from the approximation they are on throughout.
+"""
+
+import math
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.kernels.chain import LOG_TWO_PI
+from tempervol.engine.kernels.factors import integrate_factors
+from tempervol.engine.kernels.threads import each
+from tempervol.engine.kernels.whitening import draw_paths
+from tempervol.engine.models.factor import Factor
+from tempervol.engine.models.structure import Likelihood, Stretch
+from tempervol.engine.moves.guided import Bridging
+from tempervol.engine.smc.cloud import Cloud
+from tempervol.engine.smc.paths import Paths
+from tempervol.engine.smc.tempering import Reweighting
+from tempervol.engine.variants import stretches
+from tempervol.engine.variants.base import Variant
+from tempervol.engine.variants.factor_start import FactorStart, approximate_factor_posterior
+
+_FINAL_MOVES = 3  # the start is too narrow in the factors' scale, and only these can widen it
+
+
+class FactorBridge:
+    def __init__(self, variant: Variant, model: Factor, likelihood: Likelihood) -> None:
+        self._variant, self._model, self._likelihood = variant, model, likelihood
+        self._start = start = approximate_factor_posterior(model, likelihood)
+        parts = zip(model.chains, start.guides, start.parameters, strict=True)
+        self._chains = [Bridging(*each, variant.window_particles) for each in parts]
+
+    def draw(self, rng: np.random.Generator) -> Cloud:
+        """The cloud at exponent 0. Its evidence counts the mirror images that it leaves out."""
+        model, start, members = self._model, self._start, self._variant.members
+        rows, paths = [], []
+        for chain, shape, guide in zip(model.chains, start.parameters, start.guides, strict=True):
+            rows.append(chain.prior.natural(shape.draw(members, rng)))
+            path = draw_paths(chain.laws(rows[-1]), guide.sites, rng)
+            paths.append(Paths.from_whole(chain.stride, path))
+        roots = np.linalg.cholesky(np.linalg.inv(start.loading_precisions))
+        noise = rng.standard_normal((*start.loadings.shape, members))
+        rows.append((start.loadings[..., None] + roots @ noise).reshape(-1, members))
+        mirrors = model.factors * math.log(2) + math.lgamma(model.factors + 1)
+        return Cloud.equally_weighted(np.concatenate(rows), paths).plus_evidence(mirrors)
+
+    def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
+        model, stretch = self._model, stretches.whole(cloud, self._likelihood, copy=False)
+
+        def chain_ratio(k: int) -> Floats:
+            return self._chains[k].log_ratio(
+                stretch.parameters[model.rows[k]], stretch.paths[k], observed=False
+            )
+
+        ratios = each(chain_ratio, len(self._chains), sum(path.size for path in stretch.paths))
+        linear = np.sum(ratios, axis=0) + self._loadings_ratio(stretch.parameters)
+        sums, log_variances = model.row_sums(stretch)
+        volume = 0.5 * (log_variances + LOG_TWO_PI).sum(axis=(1, 2), dtype=float).ravel()
+
+        def log_target(power: float) -> Floats:
+            """Over the start. A normal density to a power is a wider one, times a constant."""
+            if not power:
+                return np.zeros(cloud.members)
+            rows = integrate_factors(*self._anchored(power).mixed(sums, log_variances), 1.0)
+            rows += (1 - power) * volume - 0.5 * log_variances[0, ..., 0].size * math.log(power)
+            return np.asarray(power * linear + rows[: cloud.members])
+
+        now = log_target(exponent)
+        return lambda higher: cloud.reweighted(log_target(higher) - now)
+
+    def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
+        if exponent == 1:
+            for _ in range(_FINAL_MOVES):
+                cloud = self._variant.move(cloud, self._likelihood, rng)
+            return cloud
+        variant = copy(self._variant)
+        variant.structure = self._anchored(exponent)
+        moves = [replace(chain, exponent=exponent) for chain in self._chains]
+        return variant.move(cloud, self._likelihood, rng, moves)
+
+    def _anchored(self, exponent: float) -> "_Anchored":
+        return _Anchored(self._model, self._start, self._start_sums, exponent)
+
+    @cached_property
+    def _start_sums(self) -> Floats:
+        """The start's density of each row's factors, in the form of `row_sums`."""
+        means, precisions = self._start.factors, np.linalg.inv(self._start.factor_covariances)
+        shifts = np.einsum("tkj,tj->tk", precisions, means)
+        constants = np.linalg.slogdet(precisions / math.tau)[1] - (shifts * means).sum(axis=1)
+        rows, columns = np.tril_indices(self._model.factors)
+        return np.column_stack((precisions[:, rows, columns], shifts, constants / 2))[..., None]
+
+    def _loadings_ratio(self, parameters: Floats) -> Floats:
+        """The log of the loadings' prior over their density at the start."""
+        loadings, precisions = self._model.loadings(parameters), self._start.loading_precisions
+        variances, offsets = (
+            self._model.prior_variances(parameters),
+            loadings - self._start.loadings[..., None],
+        )
+        prior = (np.square(loadings) / variances[:, None] + np.log(variances)[:, None]).sum(
+            axis=(0, 1)
+        )
+        start = (offsets * (precisions @ offsets)).sum(axis=(0, 1)) - np.linalg.slogdet(precisions)[
+            1
+        ].sum()
+        return np.asarray(0.5 * (start - prior))
+
+
+class _Anchored(Factor):
+    """The full conditionals of the factors and the loadings, part of the way from the start."""
+
+    def __init__(self, model: Factor, start: FactorStart, sums: Floats, exponent: float) -> None:
+        vars(self).update(vars(model), interweave=False)
+        self._start, self._sums, self._exponent = start, sums, exponent
+
+    def mixed(self, sums: Floats, log_variances: Singles) -> tuple[Floats, Singles]:
+        mixed = self._exponent * sums
+        mixed += (1 - self._exponent) * self._sums
+        return mixed, log_variances - np.float32(math.log(self._exponent))
+
+    def row_sums(self, stretch: Stretch) -> tuple[Floats, Singles]:
+        return self.mixed(*super().row_sums(stretch))
+
+    def loading_equations(self, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
+        gram, moments, variances = super().loading_equations(stretch)
+        power, precisions = self._exponent, self._start.loading_precisions
+        shifts = np.einsum("skj,sj->sk", precisions, self._start.loadings)
+        gram = power * gram + (1 - power) * precisions[:, None]
+        return gram, power * moments + (1 - power) * shifts[:, None], variances / power
