@@ -4,7 +4,7 @@ BIN := .venv/bin
 SOURCE := app engine migrations
 LINTED := build/lint/tempervol
 
-.PHONY: setup run test lint bench pins
+.PHONY: setup run test lint bench reproduce pins
 
 setup: .venv/installed
 
@@ -34,6 +34,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+reproduce: .venv/installed-dev
+	$(BIN)/python -m benchmarks.studies $(ONLY)
 
 # Moves every pin to the newest version that pyproject.toml allows.
 pins:

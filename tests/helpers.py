@@ -63,3 +63,15 @@ def load(client, path, values, first_day=None, mode="auto"):
 
 def codes(answer):
     return {warning["code"] for warning in answer["warnings"]}
+
+
+SERIES = ["A", "B.1", "C", "D d", "E", "F"]
+LOADINGS = np.array([[1.2, 0.0], [1.0, 0.7], [0.9, -0.8], [1.4, 0.3], [0.6, 1.0], [1.1, -0.6]])
+
+
+def simulate_panel(steps, seed=0, loadings=LOADINGS):
+    """Returns in percent from the factor model, shaped (steps, series)."""
+    series, factors = loadings.shape
+    common = np.array([simulate(steps, [seed, k], mu=0) for k in range(factors)])
+    own = np.array([simulate(steps, [seed, 100 + s], mu=-1.5) for s in range(series)])
+    return (loadings @ common + own).T

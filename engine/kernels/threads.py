@@ -48,7 +48,8 @@ def launch(
     shapes with 16 lanes as a last axis.
     """
     threads = _affordable(groups, steps)
-    size = -(-groups // (threads * _PIECES_A_THREAD)) if threads > 1 else groups
+    pieces = min(steps // _STEPS_A_THREAD, threads * _PIECES_A_THREAD) if threads > 1 else 1
+    size = -(-groups // pieces)
     starts = iter(range(0, groups, size))
 
     def drain() -> None:

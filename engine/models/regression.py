@@ -18,7 +18,7 @@ class Regression(Structure):
 
     def __init__(self, chain: Chain, coefficients: Mapping[str, Normal]) -> None:
         self.chains, self.prior = (chain,), Independent(coefficients)
-        self._variances = np.array([each.sd**2 for each in coefficients.values()])
+        self.prior_variances = np.array([each.sd**2 for each in coefficients.values()])
 
     def design(self, covariates: Floats) -> Floats:
         """The regressors, shaped (regressors, time)."""
@@ -27,10 +27,14 @@ class Regression(Structure):
 
     def condition(self, stretch: Stretch, rng: np.random.Generator, *, learn: bool) -> None:
         if learn:
-            data, states = stretch.likelihood, self.states(stretch, 0)
-            design = self.design(data.covariates)[None]
-            sums = normal_equations(states, data.exponents, design, data.values, stretch.members)
-            stretch.parameters[self.rows[-1]] = draw_coefficients(*sums, self._variances, rng).T
+            stretch.parameters[self.rows[-1]] = draw_coefficients(*self.equations(stretch), rng).T
+
+    def equations(self, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
+        """What `draw_coefficients` takes."""
+        data, states = stretch.likelihood, self.states(stretch, 0)
+        design = self.design(data.covariates)[None]
+        sums = normal_equations(states, data.exponents, design, data.values, stretch.members)
+        return *sums, self.prior_variances
 
     def observed(self, stretch: Stretch, chain: int) -> Observed:
         data, beta = stretch.likelihood, to_lanes(stretch.parameters[self.rows[-1]], np.float64)

@@ -32,6 +32,11 @@ class Guide:
         )
         return cls(sites._replace(centre=centre, slope=slope, precision=precision), variances)
 
+    def expected_precisions(self, chain: Chain) -> Floats:
+        """Of a shared guide: the mean of exp(-x) at each return."""
+        logs = np.asarray(np.minimum(self.variances, 4) / 2 - self.sites.centre, np.float32)
+        return np.exp(np.clip(chain.at_returns(logs)[0, :, 0], -40, 40), dtype=float)
+
     def filter(self, particles: int) -> Filter:
         """A filter that resamples whenever enough misfit has built up."""
         # The first term that a stand-in misses is cubic, with this variance.

@@ -12,8 +12,8 @@ import numpy as np
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.layout import flat
-from tempervol.engine.kernels.whitening import carry_paths, weigh_paths
-from tempervol.engine.models.chain import Chain
+from tempervol.engine.kernels.whitening import carry_paths, draw_paths, weigh_paths
+from tempervol.engine.models.chain import Chain, Observed
 from tempervol.engine.moves import gibbs
 from tempervol.engine.moves.guide import Guide, own_guides, shared_guide, typical_law
 from tempervol.engine.moves.student import Student
@@ -151,10 +151,17 @@ class Bridging:
         guided = Guided(target, guide, self.start, self.exponent)
         return guided.sweep(parameters, path, self.filter_particles, rng)
 
-    def log_ratio(self, parameters: Floats, path: Singles, *, observed: bool = True) -> Floats:
-        """The log of the posterior over the start, with or without the chain's likelihood."""
-        sites = self.guide.sites
-        guide = replace(self.guide, sites=sites._replace(exponent=sites.exponent * observed))
-        return Guided(Target(self.chain, sites, self.start), guide, self.start).log_ratio(
-            parameters, path
+    def draw(self, members: int, rng: np.random.Generator) -> tuple[Floats, Singles]:
+        """Parameters and paths from the start."""
+        parameters = self.chain.prior.natural(self.start.draw(members, rng))
+        return parameters, draw_paths(self.chain.laws(parameters), self.guide.sites, rng)
+
+    def log_ratio(self, parameters: Floats, path: Singles, observed: Observed | None) -> Floats:
+        """The log of the posterior over the start. With nothing `observed`, the prior's."""
+        sites = self.guide.sites._replace(exponent=0 * self.guide.sites.exponent)
+        if observed:
+            sites = self.guide.sites._replace(residual=self.chain.sites(observed).residual)
+        guided = Guided(
+            Target(self.chain, sites, self.start), replace(self.guide, sites=sites), self.start
         )
+        return guided.log_ratio(parameters, path)

@@ -16,7 +16,6 @@ from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.chain import LOG_TWO_PI
 from tempervol.engine.kernels.factors import integrate_factors
 from tempervol.engine.kernels.threads import each
-from tempervol.engine.kernels.whitening import draw_paths
 from tempervol.engine.models.factor import Factor
 from tempervol.engine.models.structure import Likelihood, Stretch
 from tempervol.engine.moves.guided import Bridging
@@ -39,28 +38,31 @@ class FactorBridge:
 
     def draw(self, rng: np.random.Generator) -> Cloud:
         """The cloud at exponent 0. Its evidence counts the mirror images that it leaves out."""
-        model, start, members = self._model, self._start, self._variant.members
-        rows, paths = [], []
-        for chain, shape, guide in zip(model.chains, start.parameters, start.guides, strict=True):
-            rows.append(chain.prior.natural(shape.draw(members, rng)))
-            path = draw_paths(chain.laws(rows[-1]), guide.sites, rng)
-            paths.append(Paths.from_whole(chain.stride, path))
-        roots = np.linalg.cholesky(np.linalg.inv(start.loading_precisions))
-        noise = rng.standard_normal((*start.loadings.shape, members))
-        rows.append((start.loadings[..., None] + roots @ noise).reshape(-1, members))
+        model, members = self._model, self._variant.members
+        rows, blocks = zip(*(chain.draw(members, rng) for chain in self._chains), strict=True)
+        loadings = self._start.loadings.draw(members, rng).reshape(-1, members)
+        paths = [*map(Paths.from_whole, model.strides, blocks)]
         mirrors = model.factors * math.log(2) + math.lgamma(model.factors + 1)
-        return Cloud.equally_weighted(np.concatenate(rows), paths).plus_evidence(mirrors)
+        return Cloud.equally_weighted(np.concatenate((*rows, loadings)), paths).plus_evidence(
+            mirrors
+        )
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
         model, stretch = self._model, stretches.whole(cloud, self._likelihood, copy=False)
 
         def chain_ratio(k: int) -> Floats:
             return self._chains[k].log_ratio(
-                stretch.parameters[model.rows[k]], stretch.paths[k], observed=False
+                stretch.parameters[model.rows[k]], stretch.paths[k], None
             )
 
         ratios = each(chain_ratio, len(self._chains), sum(path.size for path in stretch.paths))
-        linear = np.sum(ratios, axis=0) + self._loadings_ratio(stretch.parameters)
+        loadings, variances = (
+            model.loadings(cloud.parameters),
+            model.prior_variances(cloud.parameters),
+        )
+        linear = np.sum(ratios, axis=0) + self._start.loadings.log_ratio(
+            loadings, variances[:, None]
+        )
         sums, log_variances = model.row_sums(stretch)
         volume = 0.5 * (log_variances + LOG_TWO_PI).sum(axis=(1, 2), dtype=float).ravel()
 
@@ -97,21 +99,6 @@ class FactorBridge:
         rows, columns = np.tril_indices(self._model.factors)
         return np.column_stack((precisions[:, rows, columns], shifts, constants / 2))[..., None]
 
-    def _loadings_ratio(self, parameters: Floats) -> Floats:
-        """The log of the loadings' prior over their density at the start."""
-        loadings, precisions = self._model.loadings(parameters), self._start.loading_precisions
-        variances, offsets = (
-            self._model.prior_variances(parameters),
-            loadings - self._start.loadings[..., None],
-        )
-        prior = (np.square(loadings) / variances[:, None] + np.log(variances)[:, None]).sum(
-            axis=(0, 1)
-        )
-        start = (offsets * (precisions @ offsets)).sum(axis=(0, 1)) - np.linalg.slogdet(precisions)[
-            1
-        ].sum()
-        return np.asarray(0.5 * (start - prior))
-
 
 class _Anchored(Factor):
     """The full conditionals of the factors and the loadings, part of the way from the start."""
@@ -129,8 +116,4 @@ class _Anchored(Factor):
         return self.mixed(*super().row_sums(stretch))
 
     def loading_equations(self, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
-        gram, moments, variances = super().loading_equations(stretch)
-        power, precisions = self._exponent, self._start.loading_precisions
-        shifts = np.einsum("skj,sj->sk", precisions, self._start.loadings)
-        gram = power * gram + (1 - power) * precisions[:, None]
-        return gram, power * moments + (1 - power) * shifts[:, None], variances / power
+        return self._start.loadings.anchor(*super().loading_equations(stretch), self._exponent)

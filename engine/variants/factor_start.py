@@ -11,6 +11,7 @@ import numpy as np
 from tempervol.engine.arrays import Floats
 from tempervol.engine.models.chain import Observed
 from tempervol.engine.models.factor import Factor
+from tempervol.engine.models.gaussian import NormalStart
 from tempervol.engine.models.structure import Likelihood
 from tempervol.engine.moves.guide import Guide, approximate_posterior, shared_guide
 from tempervol.engine.moves.student import Student
@@ -23,8 +24,7 @@ _WIDENING = 1.3  # of the loadings' variances, which independence understates
 
 @dataclass(frozen=True)
 class FactorStart:
-    loadings: Floats  # (series, K)
-    loading_precisions: Floats  # (series, K, K)
+    loadings: NormalStart  # for each series
     factors: Floats  # (time, K)
     factor_covariances: Floats  # (time, K, K)
     parameters: list[Student]  # for each chain
@@ -43,9 +43,9 @@ def approximate_factor_posterior(model: Factor, data: Likelihood) -> FactorStart
         state.update_basis()
         state.update_chains(refit=done in _REFITS)
     state.update_factors()
-    precisions = state.loading_precisions / _WIDENING
+    loadings = NormalStart(state.loadings, state.loading_precisions / _WIDENING)
     factors = state.factors, state.factor_covariances
-    return FactorStart(state.loadings, precisions, *factors, state.parameters, state.guides)
+    return FactorStart(loadings, *factors, state.parameters, state.guides)
 
 
 class _State:
@@ -79,9 +79,9 @@ class _State:
     def update_loadings(self) -> None:
         own, prior = self._own_precisions, self.model.loading_prior.variance(self.levels)
         gram = np.einsum("st,tkj->skj", own, self._second_moments)
-        self.loading_precisions = gram + np.eye(self.model.factors) / prior[:, None, None]
         moments = np.einsum("st,tk->sk", own * self.values, self.factors)
-        self.loadings = np.linalg.solve(self.loading_precisions, moments[..., None])[..., 0]
+        solved = NormalStart.solve(gram, moments, prior[:, None])
+        self.loadings, self.loading_precisions = solved.mean, solved.precision
 
     def hold_variances_constant(self) -> None:
         squares = (self._squares()[: self.model.series] * self.seen).sum(axis=1, keepdims=True)
@@ -113,10 +113,7 @@ class _State:
             peak = chain.prior.natural(self.parameters[k].centre)
             guide = shared_guide(chain, chain.laws(peak), sites)
             self.guides.append(guide)
-            expected = chain.at_returns(
-                np.asarray(np.minimum(guide.variances, 4) / 2 - guide.sites.centre)
-            )
-            self.precisions[k] = np.exp(np.clip(expected[0, :, 0], -40, 40))
+            self.precisions[k] = guide.expected_precisions(chain)
             if k < model.series:
                 self.levels[k] = peak[0, 0]
 

@@ -14,21 +14,18 @@ import numpy as np
 from tempervol.engine.arrays import Singles
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.threads import each
-from tempervol.engine.kernels.whitening import draw_paths
-from tempervol.engine.models.chain import Observed
 from tempervol.engine.models.factor import Factor
+from tempervol.engine.models.regression import Regression
 from tempervol.engine.models.structure import Likelihood, Plain
 from tempervol.engine.models.switching import Switching
-from tempervol.engine.moves.guide import approximate_posterior, shared_guide
-from tempervol.engine.moves.guided import Bridging
 from tempervol.engine.smc.cloud import Cloud
-from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.resampling import systematic
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.smc.tempering import Crossing, OnStage, Reweighting, Schedule, temper
+from tempervol.engine.smc.tempering import Crossing, OnStage, Schedule, temper
 from tempervol.engine.variants import stretches
 from tempervol.engine.variants.base import NewestRow, Variant
 from tempervol.engine.variants.carrying import CarriedRow, recent_guide
+from tempervol.engine.variants.chain_bridge import ChainBridge
 from tempervol.engine.variants.factor_bridge import FactorBridge
 
 _FEWEST_ROWS, _FEWEST_PANEL_ROWS = 20, 100  # for an approximation to be worth starting from
@@ -45,11 +42,16 @@ class TunedVariant(Variant):
             self.structure,
             np.count_nonzero(likelihood.exponents.reshape(len(likelihood), -1).any(axis=1)),
         )
-        bridge: FactorBridge | _PlainBridge | None = None
+        spare = rows - likelihood.covariates.shape[1]
+        bridge: FactorBridge | ChainBridge | None = None
         if isinstance(structure, Factor) and rows >= _FEWEST_PANEL_ROWS:
             bridge = FactorBridge(self, structure, likelihood)
-        elif isinstance(structure, Plain) and self.sampler.move == "pg" and rows >= _FEWEST_ROWS:
-            bridge = _PlainBridge(self, likelihood)
+        elif (
+            isinstance(structure, Plain | Regression)
+            and self.sampler.move == "pg"
+            and spare >= _FEWEST_ROWS
+        ):
+            bridge = ChainBridge(self, likelihood)
         if bridge:
             schedule = Schedule(self.schedule.ess_target, systematic)
             crossing = temper(bridge.draw(streams.start()), bridge, schedule, streams, on_stage)
@@ -107,28 +109,3 @@ class TunedVariant(Variant):
             if on_stage:
                 on_stage(t, t / len(likelihood))
         return crossing
-
-
-class _PlainBridge:
-    """The geometric path from start(theta) q(x | theta) to the posterior of one chain."""
-
-    def __init__(self, variant: Variant, likelihood: Likelihood) -> None:
-        self._variant, self._likelihood, chain = variant, likelihood, variant.structure.chains[0]
-        sites = chain.sites(Observed.of(likelihood.exponents, likelihood.values))
-        start = approximate_posterior(chain, sites)
-        guide = shared_guide(chain, chain.laws(chain.prior.natural(start.centre)), sites)
-        self._move = Bridging(chain, guide, start, variant.filter_particles)
-
-    def draw(self, rng: np.random.Generator) -> Cloud:
-        chain = self._move.chain
-        parameters = chain.prior.natural(self._move.start.draw(self._variant.members, rng))
-        path = draw_paths(chain.laws(parameters), self._move.guide.sites, rng)
-        return Cloud.equally_weighted(parameters, [Paths.from_whole(chain.stride, path)])
-
-    def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
-        log_ratio = self._move.log_ratio(cloud.parameters, cloud.paths[0].whole(copy=False))
-        return lambda higher: cloud.reweighted((higher - exponent) * log_ratio)
-
-    def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
-        moves = [replace(self._move, exponent=exponent)]
-        return self._variant.move(cloud, self._likelihood, rng, moves)

@@ -11,7 +11,7 @@ from tempervol.engine.models import factor, gaussian, regression, switching
 from tempervol.engine.models.structure import Likelihood, Stretch
 from tempervol.engine.moves.guided import Guided
 from tempervol.engine.moves.student import Student
-from tempervol.engine.variants import carrying, duan_fulop, tuned
+from tempervol.engine.variants import carrying, chain_bridge, duan_fulop, tuned
 from tests.engine.checks import LIMIT, worst_drift, worst_error
 from tests.engine.tiny import CASES, sample
 
@@ -118,17 +118,17 @@ def test_the_other_samplers_fits_match(name, sampler, mode):
 def from_approximation(monkeypatch):
     """The route of long series, from a poor start, so that the bridging moves matter."""
     monkeypatch.setattr(tuned, "_FEWEST_ROWS", 1)
-    approximate = tuned.approximate_posterior
+    approximate = chain_bridge.approximate_posterior
 
     def shifted(*given):
         start = approximate(*given)
         return Student(start.centre + 0.7, start.root)
 
-    monkeypatch.setattr(tuned, "approximate_posterior", shifted)
+    monkeypatch.setattr(chain_bridge, "approximate_posterior", shifted)
     return lambda name: error_of_fits(name, "batch", ess_target=0.8)
 
 
-@pytest.mark.parametrize("name", ["basic", "mean", "skew t, leverage", "ou"])
+@pytest.mark.parametrize("name", ["basic", "mean", "skew t, leverage", "ou", "covariates"])
 def test_fits_from_an_approximation_match(name, from_approximation):
     assert from_approximation(name) < LIMIT
 

@@ -1,0 +1,106 @@
+"""Each move at the paper's settings, against the core time in its tables; and the other models.
+
+A run at those settings takes up to an hour, so one sweep of 32 members is timed, and scaled by
+the paper's own numbers of members, sweeps and stages.
+"""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.data import food
+from benchmarks.panel import DAYS, paper_panel
+from benchmarks.report import figure, seconds
+from benchmarks.simulated import fifty_covariates, switching
+from tempervol.engine import SV, FactorSV, Sampler, SwitchingSV
+from tempervol.engine.arrays import Floats
+from tempervol.engine.models.structure import Likelihood
+from tempervol.engine.smc.streams import Streams
+from tempervol.engine.variants import duan_fulop
+
+_MEMBERS = 32
+
+
+def main() -> None:
+    (names, panel), rng = paper_panel(), np.random.default_rng(2)
+    returns, covariates, labels = fifty_covariates(6040, rng)
+    common: dict[str, Any] = {"unit": "percent", "prior": "paper", "seed": 1}
+    one = partial(SV, **common), food(), None
+    fifty = partial(SV, **common, covariates=labels), returns[:6000], covariates[:6000]
+    many = partial(FactorSV, **common, series=names), panel[:DAYS], None
+    for label, case, sampler, sweeps, core_minutes in (
+        ("HMC-I, L = 100", one, {"move": "hmc"}, 560 * 10 * 57, 62.87 * 6),
+        ("HMC-II, L = 100", one, {"move": "hmc", "adaptation": "II"}, 560 * 20 * 57, 137.23 * 6),
+        ("PG, N = 150", one, {}, 560 * 10 * 59, 109.27 * 6),
+        ("PMMH-DF, N = 500", one, {"move": "pmmh"}, 560 * 10 * 15, 58.03 * 6),
+        (
+            "PMMH-DF, N = 5000",
+            one,
+            {"move": "pmmh", "filter_particles": 5000},
+            560 * 10 * 13,
+            671.94 * 6,
+        ),
+        ("PHS as MCMC, N = 100, on one core", one, {"move": "phs"}, 55_000, 513),
+        ("50 covariates, PG, N = 250", fifty, {"filter_particles": 250}, 560 * 10 * 89, 754.79 * 6),
+        ("panel, PG, N = 250", many, {"filter_particles": 250}, 280 * 10 * 289, 2307.38 * 28),
+        (
+            "panel, PHS, N = 250",
+            many,
+            {"move": "phs", "filter_particles": 250},
+            280 * 10 * 274,
+            6003.34 * 28,
+        ),
+    ):
+        ratio = 60 * core_minutes / (sweeps * _sweep(*case, sampler))
+        figure(f"{label}: the paper's core time over ours", ratio, least=15)
+
+    model, fits = fifty[0](), []
+    model.fit(returns[:60], covariates=covariates[:60])
+    figure(
+        "50 covariates, T = 6000, tuned",
+        seconds(lambda: fits.append(model.fit(fifty[1], covariates=fifty[2]))),
+        "s",
+        most=60,
+    )
+    base = _update(one[0]().fit(food()[:2960]), food()[2960:], None)
+    figure(
+        "50 covariates: median update, over the basic model's",
+        _update(fits[0], returns[6000:], covariates[6000:]) / base,
+        most=3,
+    )
+    regimes = switching(1040, rng)
+    cost = _update(SwitchingSV(**common).fit(regimes[:1000]), regimes[1000:], None)
+    figure("switching: median update, over the basic model's", cost / base, most=3)
+
+
+def _sweep(
+    kind: Any, returns: Floats, covariates: Floats | None, settings: dict[str, Any]
+) -> float:
+    """Core seconds for one sweep of one member, with its share of any tuning."""
+    sweeps = 10 if settings.get("move") == "hmc" else 1
+    members = 560 if settings.get("move") == "hmc" else _MEMBERS
+    model = kind(sampler=Sampler(variant="paper", particles=members, moves=sweeps, **settings))
+    pilot = kind(sampler=Sampler(particles=members, moves=1, ess_target=0.1)).fit(
+        returns, covariates=covariates
+    )
+    variant, data, rng = model._variant, Likelihood.of(pilot._data), Streams(1, 0).start()
+    work = partial(variant.move, pilot._cloud, data, rng)
+    if settings.get("move") == "pmmh":
+        bridge = duan_fulop.Bridge(variant.structure, data, variant.new_move(), 1)
+        work = partial(bridge.estimated, pilot._cloud.parameters, rng)
+    work()
+    started = time.process_time()
+    work()
+    return (time.process_time() - started) / members / sweeps
+
+
+def _update(fit: Any, returns: Floats, covariates: Floats | None) -> float:
+    times = []
+    for row, value in enumerate(returns):
+        started = time.perf_counter()
+        fit, _ = fit.update(value, covariates=None if covariates is None else covariates[row])
+        _ = fit.parameters(), fit.warnings(), fit.outlook  # as the service does
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
