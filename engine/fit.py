@@ -107,7 +107,6 @@ class Fit(ABC):
         self.t = t
         self._informed = informed  # whether anything has been learned yet
         self._history = data  # None when restored from a head alone
-        self._record: Mapping[str, Array] = {}  # of the forecast that scored the last row
 
     @property
     @abstractmethod

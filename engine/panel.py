@@ -296,9 +296,6 @@ class PanelFit(CloudFit):
                 np.flatnonzero(seen), series_scores(few, values).T.tolist(), strict=True
             ):
                 own[place].update(surprise(*row[:2]), given_others=Surprise(**surprise(*row[2:])))
-            following._record = (
-                {**self._next.record(), "active": self._active} if self._informed else {}
-            )
         series = {
             name: SeriesScore(**each) for name, each in zip(self.model.series, own, strict=True)
         }

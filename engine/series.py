@@ -68,7 +68,7 @@ class OneSeriesFit(Fit):
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture: ...
 
     def _score(self, following: Self, stages: int, ess: float, **more: Any) -> Score:
-        """Score the row that led to the following fit, and leave it the record of this forecast."""
+        """Score the row that led to the following fit."""
         data, law, outlook = following._data, None, self.outlook
         if not self.model.covariate_names:
             law = self._next
@@ -79,7 +79,6 @@ class OneSeriesFit(Fit):
         if law and data.informative[-1]:
             v = law._normal_score(data.returns[-1] * self.model._per_percent)
             scores = surprise(v, following.log_evidence - self.log_evidence)
-            following._record = law._record() if self._informed else {}
         return Score(t=following.t, stages=stages, ess=ess, forecast=outlook, **scores, **more)
 
 

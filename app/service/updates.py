@@ -106,12 +106,8 @@ class _Slice:
         fit, outcomes, started = self.held.fit, [], time.monotonic()
         steps = fit.steps(returns, covariates=covariates, on_stage=self._on_stage)
         for row, (following, score) in zip(returns, steps, strict=True):
-            result, forecast = (
-                {**asdict(score), **self._modelled(row)},
-                snapshots.forecast(following),
-            )
-            outcomes.append(Outcome(result.pop("t"), result, _posterior(following), forecast))
-            fit = following
+            fit, result = following, {**asdict(score), **self._modelled(row)}
+            outcomes.append(Outcome(result.pop("t"), result, _posterior(fit)))
             if time.monotonic() - started > _SECONDS_A_SLICE:
                 break
         return fit, outcomes

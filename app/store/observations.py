@@ -1,12 +1,11 @@
 """Queries on each model's log of observations."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import sqlalchemy as sa
 
-from tempervol.store.array_format import Arrays, decode, encode
 from tempervol.store.database import Connection
 from tempervol.store.tables import observations
 
@@ -27,7 +26,6 @@ class Outcome:
     t: int
     result: dict[str, Any]
     posterior: dict[str, Any] | None = None
-    forecast: Arrays | None = None
 
 
 _c = observations.c
@@ -68,13 +66,7 @@ def during(connection: Connection, key: int, first: int, last: int) -> list[Obse
 
 def record(connection: Connection, key: int, outcomes: Iterable[Outcome]) -> None:
     values = [
-        {
-            "owner": key,
-            "row": each.t,
-            "result": each.result,
-            "posterior": each.posterior,
-            "forecast": encode(each.forecast) if each.forecast else None,
-        }
+        {"owner": key, "row": each.t, "result": each.result, "posterior": each.posterior}
         for each in outcomes
     ]
     if values:
@@ -87,15 +79,6 @@ def posteriors(
     query = sa.select(_c.t, _c.time, _c.posterior).order_by(_c.t).limit(limit)
     query = query.where(_c.model_key == key, _c.t > after, _c.posterior.is_not(None))
     return [(t, time, posterior) for t, time, posterior in connection.execute(query)]
-
-
-def forecasts(
-    connection: Connection, key: int, first: int, last: int
-) -> Iterator[tuple[int, Arrays]]:
-    """The kept forecasts with their t, oldest first."""
-    query = sa.select(_c.t, _c.forecast).where(*_SPAN, _c.forecast.is_not(None)).order_by(_c.t)
-    for t, payload in connection.execute(query, {"owner": key, "first": first, "last": last}):
-        yield t, decode(payload)
 
 
 def ranked(

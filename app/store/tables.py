@@ -43,7 +43,6 @@ observations = sa.Table(
     sa.Column("data", _Json, nullable=False),
     sa.Column("result", _Json),
     sa.Column("posterior", _Json),
-    sa.Column("forecast", sa.LargeBinary),  # the forecast made for this row, kept for backtests
     sa.UniqueConstraint("model_key", "instant"),
 )
 

@@ -1,7 +1,7 @@
 """Predictive distributions: finite mixtures of one error law over location, scale and shape."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,11 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.arrays import Floats
 from tempervol.engine.errors import require
 from tempervol.engine.risk.error_laws import NormalErrors, SkewT
-
-_AS_GOOD_AS_NORMAL = 1e7  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -148,24 +146,3 @@ class Mixture:
         components[1] *= abs(factor)
         components[3:] *= np.sign(factor)
         return type(self)(components, self._batch_mass)
-
-    def _record(self) -> dict[str, Array]:
-        kept = self._mass > 1e-13
-        return {"mixture": np.vstack((self._components, self._mass))[:, kept].astype(np.float32)}
-
-    @classmethod
-    def _from_record(cls, record: Mapping[str, Array]) -> Self:
-        rows = record["mixture"].astype(np.float64)
-        return cls(rows[:-1], rows[-1:])
-
-    @classmethod
-    def _pooled(cls, laws: Sequence[Self], weights: Floats) -> Self:
-        parts, batches = [law._components for law in laws], max(len(w._batch_mass) for w in laws)
-        if any(len(part) > 2 for part in parts):
-            normal = np.array([[1 / _AS_GOOD_AS_NORMAL], [0]])
-            parts = [np.vstack((part, normal.repeat(part.shape[1], 1)))[:4] for part in parts]
-        masses = []
-        for law, weight in zip(laws, weights, strict=True):
-            source = np.arange(batches) * len(law._batch_mass) // batches
-            masses.append(weight * law._batch_mass[source] / np.bincount(source)[source, None])
-        return cls(np.hstack(parts), np.hstack(masses))

@@ -1,6 +1,6 @@
 """Portfolios under a forecast that is a mixture of normals with factor covariances."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,12 +8,10 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.arrays import Floats
 from tempervol.engine.risk import mixing
 from tempervol.engine.risk.mixture import Mixture, Risk
 from tempervol.engine.risk.summaries import summarise
-
-_RECORDED_DRAWS = 96
 
 
 @dataclass(frozen=True)
@@ -79,25 +77,6 @@ class Scenarios:
 
     def first_draws(self, count: int) -> Self:
         return type(self)(self.loadings, self.own[:, :count], self.common[:, :count], self.weights)
-
-    def record(self) -> dict[str, Array]:
-        """A few of the scenarios, scaled to keep each series' and factor's expected variance."""
-        levels = (np.arange(_RECORDED_DRAWS) + 0.5) / _RECORDED_DRAWS
-        members = np.minimum(np.cumsum(self.weights).searchsorted(levels), len(self.weights) - 1)
-        draws = np.arange(_RECORDED_DRAWS) % self.own.shape[1]
-        own = self.own[:, draws, members]
-        own *= ((self.own.mean(axis=1) @ self.weights) / own.mean(axis=1))[:, None]
-        loadings = self.loadings[..., members] * np.sqrt(self.common[:, draws, members])
-        expected = np.diag(self.covariance) - own.mean(axis=1)
-        balance = 1 / np.diag(self.covariance)
-        loadings *= np.sqrt(balance @ expected / (balance @ np.square(loadings).sum(1).mean(1)))
-        return {"loadings": loadings.astype(np.float32), "own": own.astype(np.float32)}
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Array]) -> Self:
-        loadings, own = record["loadings"].astype(float), record["own"].astype(float)
-        _, factors, draws = loadings.shape
-        return cls(loadings, own[:, None], np.ones((factors, 1, draws)), np.full(draws, 1 / draws))
 
     def _exposures(self, holdings: Floats) -> Floats:
         return np.asarray(np.einsum("s,skm->km", holdings, self.loadings))

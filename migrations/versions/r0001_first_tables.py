@@ -37,7 +37,6 @@ def upgrade() -> None:
         sa.Column("data", sa.JSON, nullable=False),
         sa.Column("result", sa.JSON),
         sa.Column("posterior", sa.JSON),
-        sa.Column("forecast", sa.LargeBinary),
         sa.PrimaryKeyConstraint("model_key", "t", name="pk_observations"),
         sa.UniqueConstraint("model_key", "instant", name="uq_observations_model_key_instant"),
     )
