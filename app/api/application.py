@@ -4,13 +4,14 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from tempervol.api import problems
 from tempervol.api.common import Runtime
+from tempervol.api.repeats import refuse_repeated_names
 from tempervol.api.routes import (
     checks,
     forecasts,
@@ -66,7 +67,12 @@ def create_app(service: Service) -> FastAPI:
     )
     problems.install(app)
     for routes in (models, observations, forecasts, posterior, checks, portfolios):
-        app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)
+        app.include_router(
+            routes.router,
+            prefix="/v1",
+            responses=problems.RESPONSES,
+            dependencies=[Depends(refuse_repeated_names)],
+        )
     app.include_router(operations.router)
 
     @app.get("/", include_in_schema=False)

@@ -61,8 +61,8 @@ def typical_law(laws: Singles, weights: Floats | None = None) -> Singles:
 
 def shared_guide(chain: Chain, law: Singles, sites: Sites) -> Guide:
     """One guide for the whole cloud, whose members all observe the same residuals."""
-    guide = Guide.blank(sites, 1)
-    if "mean" not in chain.prior.names or np.count_nonzero(sites.exponent) >= _FEWEST_WITH_A_MEAN:
+    guide, older = Guide.blank(sites, 1), np.count_nonzero(sites.exponent[:-1])
+    if "mean" not in chain.prior.names or older >= _FEWEST_WITH_A_MEAN:
         fit_stand_ins(law, guide.sites, guide.variances, _MOST_ROUNDS, 1e-2, fresh=True)
     return guide
 

@@ -76,11 +76,17 @@ def _furthest(
 
     The log of the ESS falls about as the square of the step, so rescaling homes in quickly. Where
     that fails, the bracket is halved on a log scale: an outlier's first steps are tiny.
+
+    If no step is small enough, rounding has taken over the weights, as when a model fits some data
+    exactly. A long step is then forced, so that the update ends soon, at the cost of a low ESS.
     """
     allowed = max(math.log(ess / target), 1e-9)
     slack = max(_SLACK * allowed, 0.01)
     short, long = 0.0, math.inf
     for trial in range(_MOST_TRIALS):
+        if step < min(max(1e-5 * start, 1e-30), (1 - start) / 2):
+            exponent = min(max(1.5 * start, 1e-6), 1.0)
+            return exponent, reweight(exponent)
         exponent = min(start + step, 1.0)
         step, cloud = exponent - start, reweight(exponent)
         used = math.log(ess / cloud.ess)

@@ -66,6 +66,7 @@ def test_malformed_bodies_are_explained(client):
         '{"value": 1, "valeu": 2}': "valeu",
         '{"value": 1, "\\ud800": 2}': ":",
         '{"value": 1e6}': "limit",
+        '{"values": {"Coal": 1, "Coal": 2}}': "'Coal' is repeated",
         '{"value": 1, "time": "03/04/2020"}': "ISO 8601",
         '{"value": 1, "time": "2020-02-30"}': "time",
         '{"value": 1, "time": 1600000000}': "time",

@@ -255,3 +255,14 @@ def test_screening_looks_back_only_and_lets_no_zero_through(values, cut):
 def test_bad_input_is_explained(call, mention):
     with pytest.raises(InvalidInputError, match=mention):
         call()
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "returns"),
+    [(SV, {"mean": "constant"}, [9999, *RETURNS[:12]]), (SwitchingSV, {}, [1, -1] * 12)],
+)
+def test_data_that_rounding_dominates_is_absorbed_in_few_stages(kind, settings, returns):
+    model = kind(unit="percent", seed=1, sampler=Sampler(particles=48), **settings)
+    fit, scores = model.start().update(returns)
+    assert max(score.stages for score in scores) < 200
+    assert np.isfinite(fit.predictive().risk().es)
