@@ -60,7 +60,7 @@ def for_each_draw(
         mean, _ = factor_posterior(loadings, 1 / own, 1 / common, np.ones((len(own), 1)))
         holdings = (1 - np.einsum("skm,km->sm", loadings, mean)) / own
         return holdings / holdings.sum(axis=0), scenarios.weights
-    count = min(max(_SPREAD_BUDGET // len(own) ** 2, 32), 128)
+    count = min(max(_SPREAD_BUDGET // len(own) ** 2, 32), 64)
     levels = (np.arange(count) + 0.5) / count
     members = np.minimum(np.cumsum(scenarios.weights).searchsorted(levels), own.shape[1] - 1)
     scaled = loadings * np.sqrt(common)
