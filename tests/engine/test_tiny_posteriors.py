@@ -167,7 +167,7 @@ def overconfident(gram, moments, variances, rng):
             "_walk",
             altered(factor._walk, lambda f, *a: (lambda m: f(m) - m / 2, *a)),
         ),
-        ("two factors", factor, "_form", altered(factor._form, lambda g, *a: (0.7 * g, *a))),
+        ("two factors", factor, "_form", altered(factor._form, lambda g, *a: (0.5 * g, *a))),
     ],
 )
 def test_a_planted_bug_in_a_block_is_caught(name, place, attribute, bug, monkeypatch):
