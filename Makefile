@@ -26,7 +26,7 @@ test: .venv/installed-dev
 
 # mypy and the import rules read the source folders as the one package that they install as.
 lint: .venv/installed-dev
-	$(BIN)/ruff check .
+	$(BIN)/ruff check --output-format concise .
 	$(BIN)/ruff format --check .
 	rm -rf $(LINTED) && mkdir -p $(LINTED) && cp -R app/. engine migrations $(LINTED)
 	$(BIN)/mypy $(LINTED)

@@ -2,11 +2,17 @@
 
 import typer
 
+from tempervol.commands.keys import keys
+from tempervol.commands.migrate import migrate
 from tempervol.commands.read import read
 from tempervol.commands.serve import serve
+from tempervol.commands.worker import worker
 
 main = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 main.command()(serve)
+main.command()(worker)
+main.command()(migrate)
+main.add_typer(keys, name="keys")
 main.command()(read)
 
 

@@ -1,5 +1,7 @@
 """Settings, read from TEMPERVOL_* environment variables."""
 
+from typing import Literal
+
 from pydantic import ByteSize, Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
@@ -7,7 +9,12 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="TEMPERVOL_", env_ignore_empty=True, frozen=True)
 
-    database_url: str = "sqlite:///tempervol.db"
+    database_url: str = Field("sqlite:///tempervol.db", repr=False)
+    executor: Literal["embedded", "queue"] = "embedded"
+    worker_timeout: float = Field(30, ge=1, le=3600)
     threads: int | None = Field(None, ge=1)
     model_memory: ByteSize = ByteSize(4 * 2**30)
     cache_memory: ByteSize = ByteSize(512 * 2**20)
+    max_body: ByteSize = ByteSize(64 * 2**20)
+    max_backlog: int = Field(100_000, ge=1)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"

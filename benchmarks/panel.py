@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.data import file, industries
 from benchmarks.report import figure, seconds
 from benchmarks.server import Server
-from benchmarks.service import peak_memory, timed
+from benchmarks.service import timed
 from tempervol.engine import FactorSV
 from tempervol.engine.arrays import Floats
 from tempervol.engine.models.structure import Likelihood
@@ -73,7 +73,7 @@ def _served(names: list[str], returns: Floats) -> None:
         figure("posted row: mean", float(np.mean(posts)), "ms")
         figure("minimum-variance weights: median", float(np.median(free)), "ms", most=20)
         figure("long-only weights: median", float(np.median(long)), "ms", most=20)
-        figure("server memory, at its peak", peak_memory(server.process.pid), "MB", most=1000)
+        figure("server memory, at its peak", server.peak_memory(), "MB", most=1000)
 
 
 def _scaling(returns: Floats) -> None:

@@ -48,7 +48,7 @@ def main() -> None:
         try:
             path = load(server, "food", returns[:2400], prior="paper")
             times, written = post_each(server, path, returns[2400:2700])
-            peak = peak_memory(server.process.pid)
+            peak = server.peak_memory()
             server.stop()
             figure("start once compiled", server.start(), "s", most=5)
             times += post_each(server, path, returns[2700:])[0]
@@ -72,15 +72,9 @@ def main() -> None:
             figure("written by a post from t = 2400: median", float(np.median(written)) / 1e3, "kB")
             figure(
                 "server memory, at its peak",
-                max(peak, peak_memory(server.process.pid)),
+                max(peak, server.peak_memory()),
                 "MB",
                 most=600,
             )
         finally:
             server.kill()
-
-
-def peak_memory(pid: int) -> float:
-    """Megabytes, on Linux."""
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

@@ -25,6 +25,10 @@ LARGEST_SEED = 2**63 - 1
 FitType = TypeVar("FitType", bound="Fit", covariant=True)
 
 
+class MismatchError(Exception):
+    """A snapshot is not one of this model and these returns."""
+
+
 @dataclass(frozen=True)
 class Snapshot:
     """A fit as plain arrays. The head is small, and enough to forecast from.

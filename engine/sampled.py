@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.errors import require
-from tempervol.engine.fit import Fit, Health, Model, Snapshot
+from tempervol.engine.fit import Fit, Health, MismatchError, Model, Snapshot
 from tempervol.engine.models.chain import Chain, Drift
 from tempervol.engine.models.data import Data
 from tempervol.engine.models.marginals import Marginal
@@ -146,6 +146,8 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
 
     def _restore(self, snapshot: Snapshot, data: Data | None) -> CloudFitType:
         cloud = Cloud.from_arrays(snapshot.head, snapshot.blocks, self._structure.strides)
+        if data is not None and {snapshot.head["t"].item(), *cloud.rows} != {len(data)}:
+            raise MismatchError(f"the paths do not cover the {len(data)} returns")
         return self._new_fit(cloud, snapshot.head, data)
 
     @cached_property

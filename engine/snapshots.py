@@ -2,7 +2,9 @@
 
 from numpy.typing import ArrayLike
 
-from tempervol.engine.fit import Fit, Model, Snapshot
+from tempervol.engine.fit import Fit, MismatchError, Model, Snapshot
+
+__all__ = ["MismatchError", "restore", "take"]
 
 
 def take(fit: Fit) -> Snapshot:

@@ -1,5 +1,6 @@
 import os
 import uuid
+from contextlib import contextmanager
 
 import pytest
 import sqlalchemy as sa
@@ -7,8 +8,10 @@ from fastapi.testclient import TestClient
 from hypothesis import settings
 
 from tempervol.api.application import create_app
+from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.service.context import Service
 from tempervol.settings import Settings
+from tests.helpers import needed_in_ci
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("quick")
@@ -23,9 +26,7 @@ def sqlite_url(tmp_path):
 def postgres_url():
     """A new database, on the server that TEMPERVOL_TEST_POSTGRES_URL names."""
     server = os.environ.get("TEMPERVOL_TEST_POSTGRES_URL")
-    if not server:
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("set TEMPERVOL_TEST_POSTGRES_URL to run this on PostgreSQL")
+    needed_in_ci(server, "set TEMPERVOL_TEST_POSTGRES_URL to run this on PostgreSQL")
     address = sa.make_url(server).set(drivername="postgresql+psycopg")
     name = f"tempervol_test_{uuid.uuid4().hex}"
     admin = sa.create_engine(address, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool)
@@ -46,7 +47,7 @@ def open_client(database_url):
     """Starts the service on this test's database, as often as a test needs."""
 
     def start(**overrides):
-        service = Service.open(Settings(database_url=database_url, **overrides))
+        service = Service.open(Settings(**{"database_url": database_url, **overrides}))
         service.database.migrate()
         return TestClient(create_app(service), base_url="http://localhost")
 
@@ -57,3 +58,16 @@ def open_client(database_url):
 def client(open_client):
     with open_client() as started:
         yield started
+
+
+@pytest.fixture
+def paused(monkeypatch):
+    """Within `with paused():` no job is worked on."""
+
+    @contextmanager
+    def pause():
+        with monkeypatch.context() as patch:
+            patch.setattr(EmbeddedRunner, "wake", lambda *_: None)
+            yield
+
+    return pause

@@ -1,10 +1,13 @@
 """Simulated data and short forms of the common requests."""
 
+import os
+import time
 from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -75,3 +78,36 @@ def simulate_panel(steps, seed=0, loadings=LOADINGS):
     common = np.array([simulate(steps, [seed, k], mu=0) for k in range(factors)])
     own = np.array([simulate(steps, [seed, 100 + s], mu=-1.5) for s in range(series)])
     return (loadings @ common + own).T
+
+
+def eventually(check, seconds=120):
+    """The first true value that `check` gives."""
+    deadline = time.monotonic() + seconds
+    while not (found := check()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def everything(client, path):
+    """All that a model serves of its rows and its cloud."""
+    routes = (
+        "observations?limit=10000",
+        "var?horizon=5",
+        "posterior/draws",
+        "posterior/history",
+        "volatility",
+    )
+    return [ok(client.get(f"{path}/{route}")) for route in routes]
+
+
+def sql(url, statement, **values):
+    engine = sa.create_engine(url, poolclass=sa.NullPool)
+    with engine.begin() as connection:
+        result = connection.execute(sa.text(statement), values)
+        return result.all() if result.returns_rows else None
+
+
+def needed_in_ci(present, reason):
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -1,27 +1,32 @@
 """Puts the HTTP application together."""
 
+import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
-from fastapi import Depends, FastAPI
+from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from tempervol.api import problems
 from tempervol.api.common import Runtime
-from tempervol.api.repeats import refuse_repeated_names
+from tempervol.api.layers import access, bodies, patience, telemetry
 from tempervol.api.routes import (
     checks,
+    corrections,
     forecasts,
+    many,
     models,
     observations,
     operations,
     portfolios,
     posterior,
+    transfer,
 )
 from tempervol.jobs.embedded import EmbeddedRunner
+from tempervol.jobs.remote import RemoteRunner
 from tempervol.jobs.waiting import Changes
 from tempervol.service.context import Service
 
@@ -30,6 +35,17 @@ _DESCRIPTION = """Post a return, get tomorrow's risk.
 The examples on this page run from top to bottom as they stand. Every output is in the model's
 `unit`. `var` and `es` are losses, so they are usually positive.
 """
+_ROUTES = (
+    models,
+    observations,
+    many,
+    forecasts,
+    posterior,
+    checks,
+    portfolios,
+    corrections,
+    transfer,
+)
 _SECTIONS = (
     "Models",
     "Observations",
@@ -37,19 +53,21 @@ _SECTIONS = (
     "Posterior",
     "Checks",
     "Portfolios",
+    "Corrections",
+    "Moving a model",
     "Operations",
     "Cleaning up",
 )
 
 
-def create_app(service: Service) -> FastAPI:
-    """The application for a service whose database has been migrated."""
+def create_app(service: Service, stopping: threading.Event | None = None) -> FastAPI:
+    """For a service whose database has been migrated. Setting `stopping` ends all waiting."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         changes = Changes()
-        runner = EmbeddedRunner(service, changes.announce)
-        app.state.runtime = Runtime(service, runner, changes)
+        runner = (RemoteRunner if service.has_queue else EmbeddedRunner)(service, changes.announce)
+        app.state.runtime = Runtime(service, runner, changes, stopping or threading.Event())
         runner.start()
         yield
         await run_in_threadpool(runner.stop)
@@ -66,17 +84,16 @@ def create_app(service: Service) -> FastAPI:
         lifespan=lifespan,
     )
     problems.install(app)
-    for routes in (models, observations, forecasts, posterior, checks, portfolios):
-        app.include_router(
-            routes.router,
-            prefix="/v1",
-            responses=problems.RESPONSES,
-            dependencies=[Depends(refuse_repeated_names)],
-        )
+    for layer in (patience.Patience, bodies.Bodies, access.Access, telemetry.Telemetry):
+        app.add_middleware(layer, service=service)  # the last added is the outermost
+    for routes in _ROUTES:
+        app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)
     app.include_router(operations.router)
 
     @app.get("/", include_in_schema=False)
     async def home() -> RedirectResponse:
         return RedirectResponse("docs")
 
+    plain = app.openapi
+    app.openapi = lambda: access.describe(plain())  # type: ignore[method-assign]
     return app

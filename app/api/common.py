@@ -1,5 +1,6 @@
 """What the routes share: access to the service, common parameters, and paging."""
 
+import threading
 from dataclasses import dataclass
 from typing import Annotated, Generic, TypeVar
 from urllib.parse import quote, urlencode
@@ -9,6 +10,7 @@ from fastapi import Query as FromQuery
 from pydantic import Field
 
 from tempervol.jobs.embedded import EmbeddedRunner
+from tempervol.jobs.remote import RemoteRunner
 from tempervol.jobs.waiting import Changes
 from tempervol.service.context import Service
 from tempervol.service.queries import Query
@@ -22,8 +24,9 @@ LARGEST_COUNT = 2**31 - 20_000  # a count and a page on top of it fit the databa
 @dataclass(frozen=True)
 class Runtime:
     service: Service
-    runner: EmbeddedRunner
+    runner: EmbeddedRunner | RemoteRunner
     changes: Changes
+    stopping: threading.Event  # once set, requests stop waiting
 
 
 async def _runtime(request: Request) -> Runtime:

@@ -35,3 +35,27 @@ OBSERVATIONS = _examples(
 
 FUTURES = _examples(none=("The demo model has no covariates", {"covariates": {}}))
 WEIGHTS = _examples(demo=("All in the one series", {"weights": {"demo": 1}}))
+MANY = _examples(
+    closes=(
+        "A row for each of two models",
+        {
+            "observations": [
+                {"model": "demo", "time": "2026-01-22", "value": 0.58},
+                {"model": "BRK.B", "time": "2026-01-22", "value": 471.25},
+            ]
+        },
+    )
+)
+CORRECTIONS = _examples(value=("Another value for the third row", {"value": 0.51}))
+EXPORTS = _examples(
+    small=(
+        "A model of two rows",
+        {
+            "format": "tempervol-model",
+            "version": 1,
+            "settings": {"id": "moved", "kind": "sv", "unit": "percent", "seed": 1},
+            "batch": 0,
+            "observations": [{"t": t, **row} for t, row in enumerate(_HISTORY[:2], 1)],
+        },
+    )
+)

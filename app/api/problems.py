@@ -1,6 +1,7 @@
 """Every error as application/problem+json (RFC 9457). Input is named, never echoed."""
 
 import json
+import logging
 from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
@@ -13,6 +14,8 @@ from starlette.exceptions import HTTPException
 from tempervol.engine import InvalidInputError, TooLittleDataError
 from tempervol.service.errors import ServiceError
 from tempervol.store.database import DatabaseUnavailableError
+
+logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_COMPLAINTS = 5
@@ -37,10 +40,18 @@ def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) 
     return Response(json.dumps({**body, "detail": detail}), status, headers, MEDIA_TYPE)
 
 
+def refusal(error: ServiceError) -> Response:
+    return problem(error.status, str(error), error.headers)
+
+
+def unavailable(detail: str = "The database is unavailable or full.") -> Response:
+    return problem(503, f"{detail} Try again shortly.", {"Retry-After": "1"})
+
+
 def install(app: FastAPI) -> None:
     @app.exception_handler(ServiceError)
     async def refused(_: Request, error: ServiceError) -> Response:
-        return problem(error.status, str(error))
+        return refusal(error)
 
     @app.exception_handler(InvalidInputError)
     @app.exception_handler(TooLittleDataError)
@@ -63,8 +74,9 @@ def install(app: FastAPI) -> None:
         return problem(error.status_code, detail, error.headers)
 
     @app.exception_handler(DatabaseUnavailableError)
-    async def unavailable(_: Request, error: DatabaseUnavailableError) -> Response:
-        return problem(503, "The database is unavailable. Try again shortly.", {"Retry-After": "1"})
+    async def away(_: Request, error: DatabaseUnavailableError) -> Response:
+        logger.warning("the database is unavailable: %s", error)
+        return unavailable()
 
     @app.exception_handler(Exception)
     async def broken(_: Request, error: Exception) -> Response:

@@ -1,9 +1,13 @@
 """`tempervol serve`."""
 
 import sys
+import threading
+from types import FrameType
 from typing import Annotated
 
 import typer
+
+from tempervol.commands.starting import get_ready, opened
 
 
 def serve(
@@ -13,24 +17,26 @@ def serve(
     """Migrate the database, and serve the API."""
     # Imported here so that the other commands, and --help, start at once.
     import uvicorn
-    from pydantic import ValidationError
 
     from tempervol.api.application import create_app
-    from tempervol.engine import set_threads, warm_up
-    from tempervol.service.context import Service
-    from tempervol.settings import Settings
-    from tempervol.store.database import DatabaseUnavailableError, UnusableDatabaseError
+    from tempervol.service import access
 
-    try:
-        service = Service.open(Settings())
-        service.database.migrate()
-    except ValidationError as error:
-        first = error.errors()[0]
-        sys.exit(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")
-    except (DatabaseUnavailableError, UnusableDatabaseError) as error:
-        sys.exit(f"Cannot use the database in TEMPERVOL_DATABASE_URL: {error}")
-    set_threads(service.settings.threads)
-    if not warm_up.is_compiled():
-        typer.echo("Compiling the samplers for this machine. This happens once.", err=True)
-    warm_up.warm_up()
-    uvicorn.run(create_app(service), host=host, port=port, timeout_graceful_shutdown=5)
+    stopping = threading.Event()
+
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            stopping.set()
+            self.force_exit, self.should_exit = self.should_exit, True
+
+    with opened() as service:
+        if not (access.is_loopback(host) or access.is_guarded(service)):
+            sys.exit(
+                f"With no API key the service listens on loopback only, not on {host}. "
+                "Make one first: tempervol keys create NAME --scope write"
+            )
+        app = create_app(service, stopping)
+        get_ready(service)
+        config = uvicorn.Config(
+            app, host, port, log_config=None, access_log=False, timeout_graceful_shutdown=10
+        )
+        Server(config).run()

@@ -5,12 +5,14 @@ from typing import Literal
 from pydantic import ByteSize, ConfigDict, Field
 
 from tempervol.engine.risk.scores import Outlook
+from tempervol.service import replies
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.specs import BaseSpec
 from tempervol.service.updates import summarise
 from tempervol.service.views import Listing, Stamp, stamp
-from tempervol.store import models
+from tempervol.store import jobs, models
+from tempervol.store.database import Connection
 from tempervol.store.models import ModelRecord
 
 _SHORTEST_USEFUL_HISTORY = 250
@@ -25,6 +27,8 @@ class ModelView(Stamp):
     kind: str
     status: Literal["empty", "ready", "updating", "failed"]
     failure: str | None = Field(description="Why the last update failed.")
+    progress: float | None = Field(description="Of the job under way, from 0 to 1.")
+    revision: int = Field(description="Rises whenever the model's results change.")
     observations: int = Field(description="Returns applied, missing ones included.")
     log_evidence: float
     forecast: Outlook | None = Field(description="For the next step; `var` and `es` at 0.99.")
@@ -32,10 +36,14 @@ class ModelView(Stamp):
 
 def register(service: Service, spec: BaseSpec) -> ModelView:
     check_memory(service, spec, _SHORTEST_USEFUL_HISTORY)
+    with service.database.writing() as connection:
+        return _view(connection, add(connection, spec))
+
+
+def add(connection: Connection, spec: BaseSpec) -> ModelRecord:
     summary = summarise(spec.model.start(), time=None, intraday=False)
     try:
-        with service.database.writing() as connection:
-            return _view(models.add(connection, spec.id, spec.settled(), summary))
+        return models.add(connection, spec.id, spec.settled(), summary)
     except models.IdTakenError:
         raise ConflictError(f"The id {spec.id!r} is taken. Choose another, or delete it.") from None
 
@@ -51,14 +59,15 @@ def check_memory(service: Service, spec: BaseSpec, steps: int) -> None:
 
 
 def describe(service: Service, model_id: str) -> ModelView:
-    with service.reading(model_id) as (_, model):
-        return _view(model)
+    with service.reading(model_id) as (connection, model):
+        return _view(connection, model)
 
 
 def list_models(service: Service, after: int, limit: int) -> Listing[ModelView]:
     with service.database.reading() as connection:
         found = models.after(connection, after, limit + 1)
-    return Listing([*map(_view, found[:limit])], found[-2].key if len(found) > limit else None)
+        views = [_view(connection, model) for model in found[:limit]]
+    return Listing(views, found[-2].key if len(found) > limit else None)
 
 
 def delete(service: Service, model_id: str) -> None:
@@ -67,11 +76,15 @@ def delete(service: Service, model_id: str) -> None:
     service.fits.forget(model.key)
 
 
-def _view(model: ModelRecord) -> ModelView:
-    status = "updating" if model.accepted > model.applied else "ready" if model.applied else "empty"
+def _view(connection: Connection, model: ModelRecord) -> ModelView:
+    behind = model.accepted > model.applied or model.resume
+    job = jobs.oldest_open(connection, model.key) if behind and not model.failure else None
+    status = "updating" if behind else "ready" if model.applied else "empty"
     state = {
         "status": "failed" if model.failure else status,
         "failure": model.failure,
+        "progress": job and replies.progress(model, job).progress,
+        "revision": model.revision,
         "observations": model.applied,
     }
     return ModelView.model_validate({**model.settings, **model.summary, **stamp(model), **state})

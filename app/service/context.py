@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 from tempervol.service.errors import NotFoundError
 from tempervol.service.fits import Fits
+from tempervol.service.metrics import Metrics
 from tempervol.service.specs import is_id
 from tempervol.settings import Settings
-from tempervol.store import models
-from tempervol.store.database import Connection, Database
+from tempervol.store import jobs, models, queue
+from tempervol.store.database import Connection, Database, UnusableDatabaseError
+from tempervol.store.jobs import JobRecord
 from tempervol.store.models import ModelRecord
 
 
@@ -19,10 +21,27 @@ class Service:
     settings: Settings
     database: Database
     fits: Fits
+    metrics: Metrics
 
     @classmethod
-    def open(cls, settings: Settings) -> Self:
-        return cls(settings, Database(settings.database_url), Fits(settings.cache_memory))
+    def open(cls, settings: Settings, longest_pause: float = 60) -> Self:
+        database = Database(settings.database_url, longest_pause)
+        if database.is_sqlite and settings.executor == "queue":
+            raise UnusableDatabaseError("TEMPERVOL_EXECUTOR=queue needs PostgreSQL, not SQLite")
+        return cls(settings, database, Fits(settings.cache_memory), Metrics(database))
+
+    @property
+    def has_queue(self) -> bool:
+        return self.settings.executor == "queue"
+
+    def submit(self, connection: Connection, job: JobRecord, **changes: Any) -> JobRecord:
+        """Add a job to a model that this transaction has locked, with any changes to the model."""
+        jobs.add(connection, job)
+        changes |= {"accepted": job.last, "jobs": job.number, "failure": None}
+        models.update(connection, job.model_key, **changes)
+        if self.has_queue:
+            queue.enqueue(connection, job.model_key)
+        return job
 
     def key_of(self, model_id: str) -> int:
         with self.reading(model_id) as (_, model):
@@ -31,16 +50,16 @@ class Service:
     @contextmanager
     def reading(self, model_id: str) -> Iterator[tuple[Connection, ModelRecord]]:
         with self.database.reading() as connection:
-            yield connection, _find(connection, model_id, lock=False)
+            yield connection, find(connection, model_id, lock=False)
 
     @contextmanager
     def writing(self, model_id: str) -> Iterator[tuple[Connection, ModelRecord]]:
         """A transaction in which no one else changes this model."""
         with self.database.writing() as connection:
-            yield connection, _find(connection, model_id, lock=True)
+            yield connection, find(connection, model_id, lock=True)
 
 
-def _find(connection: Connection, model_id: str, lock: bool) -> ModelRecord:
+def find(connection: Connection, model_id: str, *, lock: bool) -> ModelRecord:
     model = models.by_id(connection, model_id, lock=lock) if is_id(model_id) else None
     if model is None:
         raise NotFoundError(f"There is no model {model_id[:100]!r}. GET /v1/models lists them.")

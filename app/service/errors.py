@@ -1,10 +1,13 @@
 """The one family of errors that users see. Each message names the cause and the mend."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import ClassVar
 
 
 class ServiceError(Exception):
     status: ClassVar[int]
+    headers: ClassVar[Mapping[str, str] | None] = None
 
 
 class NotFoundError(ServiceError):
@@ -19,3 +22,21 @@ class ConflictError(ServiceError):
 
 class InvalidError(ServiceError):
     status = 422
+
+
+class UnauthorizedError(ServiceError):
+    status = 401
+    headers = MappingProxyType({"WWW-Authenticate": "Bearer"})
+
+
+class ForbiddenError(ServiceError):
+    status = 403
+
+
+class TooLargeError(ServiceError):
+    status = 413
+
+
+class BusyError(ServiceError):
+    status = 429
+    headers = MappingProxyType({"Retry-After": "5"})

@@ -8,16 +8,17 @@ from typing import Literal
 
 from tempervol.service.catalog import check_memory
 from tempervol.service.context import Service
-from tempervol.service.errors import ConflictError, InvalidError
+from tempervol.service.errors import BusyError, ConflictError, InvalidError
 from tempervol.service.rows import Mode, Row, instant_of, row_data
 from tempervol.service.specs import BaseSpec, stored_spec
-from tempervol.store import jobs, models, observations
+from tempervol.store import jobs, observations
 from tempervol.store.database import Connection
 from tempervol.store.jobs import JobRecord
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
 
 LONG_LOAD = 200
+MOST_PENDING_ROWS = 200_000
 
 
 def append(
@@ -25,37 +26,69 @@ def append(
 ) -> JobRecord:
     """Store the new rows, and a job to apply them. They are durable when this returns."""
     with service.writing(model_id) as (connection, model):
-        spec = stored_spec(model.settings)
-        posted = [_unnumbered(spec, row, _label(rows, place)) for place, row in enumerate(rows)]
-        fingerprint = _fingerprint(posted) if idempotency_key else None
-        if idempotency_key and (
-            job := jobs.by_idempotency_key(connection, model.key, idempotency_key)
-        ):
-            if job.fingerprint != fingerprint:
-                raise ConflictError(
-                    f"The Idempotency-Key {idempotency_key!r} was already used for other rows. "
-                    "Give each new post a new key."
-                )
-            return job
+        room = room_in_backlog(service, connection)
+        return accept(service, connection, model, rows, mode, idempotency_key, room)
 
-        order, fresh = _reconcile(connection, model, spec, rows, posted)
-        last = fresh[-1].t if fresh else model.accepted
-        if fresh:
-            check_memory(service, spec, last)
-        job = JobRecord(
-            model_key=model.key,
-            number=model.jobs + 1,
-            mode=_choose_mode(mode, model.accepted, last - model.accepted),
-            first=fresh[0].t if fresh else last + 1,
-            last=last,
-            order=order if len(order) > len(fresh) else None,
-            idempotency_key=idempotency_key,
-            fingerprint=fingerprint,
+
+def room_in_backlog(service: Service, connection: Connection) -> int:
+    return service.settings.max_backlog - jobs.count_open(connection)
+
+
+def check_room(room: int, pending_rows: int = 0) -> None:
+    if room < 1:
+        raise BusyError(
+            "The backlog of jobs is at its limit, TEMPERVOL_MAX_BACKLOG. Nothing was stored. Try "
+            "again shortly, or add workers."
         )
-        observations.append(connection, model.key, fresh)
-        jobs.add(connection, job)
-        models.update(connection, model.key, accepted=last, jobs=job.number)
+    if pending_rows > MOST_PENDING_ROWS:
+        raise BusyError(
+            f"This model would have {pending_rows:,} rows pending, and the limit is "
+            f"{MOST_PENDING_ROWS:,}. Nothing was stored. Try again when it has caught up."
+        )
+
+
+def accept(
+    service: Service,
+    connection: Connection,
+    model: ModelRecord,
+    rows: Sequence[Row],
+    mode: Mode,
+    idempotency_key: str | None,
+    room: int,
+) -> JobRecord:
+    """`append`, in a transaction that has locked the model. A refusal comes before any write."""
+    posted = checked(stored_spec(model.settings), rows)
+    fingerprint = _fingerprint(posted) if idempotency_key else None
+    if idempotency_key and (job := jobs.by_idempotency_key(connection, model.key, idempotency_key)):
+        if job.fingerprint != fingerprint:
+            raise ConflictError(
+                f"The Idempotency-Key {idempotency_key!r} was already used for other rows. "
+                "Give each new post a new key."
+            )
         return job
+
+    order, fresh = reconcile(connection, model, rows, posted)
+    last = fresh[-1].t if fresh else model.accepted
+    if fresh:
+        check_memory(service, stored_spec(model.settings), last)
+    check_room(room, last - max(model.applied, model.resume))
+    job = JobRecord(
+        model_key=model.key,
+        number=model.jobs + 1,
+        mode=_choose_mode(mode, model.accepted, last - model.accepted),
+        first=fresh[0].t if fresh else last + 1,
+        last=last,
+        order=order if len(order) > len(fresh) else None,
+        idempotency_key=idempotency_key,
+        fingerprint=fingerprint,
+    )
+    observations.append(connection, model.key, fresh)
+    return service.submit(connection, job, batch=last if job.mode == "batch" else model.batch)
+
+
+def checked(spec: BaseSpec, rows: Sequence[Row]) -> list[ObservationRecord]:
+    """As they would be stored, but not yet numbered."""
+    return [_unnumbered(spec, row, _label(rows, place)) for place, row in enumerate(rows)]
 
 
 def _label(rows: Sequence[Row], place: int) -> str:
@@ -73,10 +106,9 @@ def _fingerprint(posted: Sequence[ObservationRecord]) -> str:
     return hashlib.sha256(content.encode()).hexdigest()
 
 
-def _reconcile(
+def reconcile(
     connection: Connection,
     model: ModelRecord,
-    spec: BaseSpec,
     rows: Sequence[Row],
     posted: Sequence[ObservationRecord],
 ) -> tuple[list[int], list[ObservationRecord]]:
@@ -100,7 +132,8 @@ def _reconcile(
             if first.data != row.data:
                 raise ConflictError(
                     f"{_label(rows, place)} differs from the row already given for that time, "
-                    f"t={first.t}: {json.dumps(first.data)[:200]}. Nothing was stored."
+                    f"t={first.t}: {json.dumps(first.data)[:200]}. Nothing was stored. "
+                    f"To correct it, PUT /observations/{first.t}."
                 )
             order.append(first.t)
             continue
@@ -109,7 +142,9 @@ def _reconcile(
                 f"{_label(rows, place)} is earlier than the row before it, at {latest.time}. "
                 "Times must increase: send rows oldest first. Nothing was stored."
             )
-        latest = replace(row, t=latest.t + 1 if latest else int(spec.input == "returns"))
+        latest = replace(
+            row, t=latest.t + 1 if latest else int(model.settings["input"] == "returns")
+        )
         known[row.instant] = latest
         order.append(latest.t)
         fresh.append(latest)

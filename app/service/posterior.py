@@ -76,7 +76,7 @@ def volatility(
     service: Service, model_id: str, after: int, limit: int, series: str | None, factor: int | None
 ) -> Listing[VolatilityPoint]:
     with service.reading(model_id) as (connection, model):
-        fit, last = service.fits.whole(connection, model).fit, min(after + limit, model.applied)
+        fit, last = service.fits.whole(connection, model), min(after + limit, model.applied)
         rows = observations.between(connection, model.key, after + 1, last)
     weights, first = chosen_series(model, series), after + 1
     if isinstance(fit, PanelFit) and not (series and factor):

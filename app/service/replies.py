@@ -1,6 +1,7 @@
 """The reply to a post: its progress, and then its result."""
 
 from typing import Literal
+from urllib.parse import quote
 
 from pydantic import Field
 
@@ -8,6 +9,9 @@ from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, NotFoundError
 from tempervol.service.views import RowResult, Stamp, View, row_result, stamp
 from tempervol.store import jobs, observations
+from tempervol.store.database import Connection
+from tempervol.store.jobs import JobRecord, Mode
+from tempervol.store.models import ModelRecord
 
 
 class NextForecast(Stamp):
@@ -30,8 +34,8 @@ class Progress(View):
 
     status: Literal["queued", "running"]
     job: int
-    mode: Literal["batch", "sequential"]
-    rows: int = Field(description="New returns in this post.")
+    mode: Mode
+    rows: int = Field(description="New returns in this post, or those to be recomputed.")
     rows_done: int
     stage: int | None = Field(None, description="The tempering stage last finished.")
     exponent: float | None = Field(None, description="How far tempering has come, from 0 to 1.")
@@ -39,14 +43,29 @@ class Progress(View):
     pending: int
 
 
+def location(model_id: str, number: int) -> str:
+    return f"/v1/models/{quote(model_id)}/jobs/{number}"
+
+
+def find_job(connection: Connection, model: ModelRecord, number: int) -> JobRecord:
+    job = jobs.by_number(connection, model.key, number)
+    if job is None:
+        raise NotFoundError(f"The model {model.id!r} has no job {number}.")
+    return job
+
+
 def reply(service: Service, model_id: str, number: int) -> Reply | Progress:
     with service.reading(model_id) as (connection, model):
-        job = jobs.by_number(connection, model.key, number)
-        if job is None:
-            raise NotFoundError(f"The model {model_id!r} has no job {number}.")
+        job = find_job(connection, model, number)
+        if job.status == "withdrawn":
+            raise ConflictError(
+                f"Job {number} was cancelled, or rows of it were withdrawn. GET /audit has them. "
+                "To post them again, leave out or change any Idempotency-Key."
+            )
         if job.summary is not None:
             order = job.order or range(job.first, job.last + 1)
-            rows = observations.between(connection, model.key, min(order), max(order))
+            span = (min(order), max(order)) if order else (1, 0)
+            rows = observations.between(connection, model.key, *span)
             results, stamped = {row.t: row_result(row) for row in rows}, stamp(model, job.summary)
             outlook = job.summary["forecast"]
             return Reply(
@@ -54,19 +73,24 @@ def reply(service: Service, model_id: str, number: int) -> Reply | Progress:
                 observations=job.last,
                 log_evidence=job.summary["log_evidence"],
                 forecast=outlook and NextForecast(**stamped, **outlook),
-                results=[results[t] for t in order],
+                results=[results[t] for t in order if t in results],
             )
     if model.failure:
         raise ConflictError(f"The rows are stored, but applying them failed. {model.failure}")
-    before, report = max(job.first, 1) - 1, job.progress or {}
-    total, done = job.last - before, max(model.applied - before, 0)
+    return progress(model, job)
+
+
+def progress(model: ModelRecord, job: JobRecord) -> Progress:
+    before, report = 0 if model.resume else max(job.first, 1) - 1, job.progress or {}
+    total, done = max(job.last - before, 0), max(model.applied - before, 0)
+    in_batch = 0 if model.applied or job.last < model.batch else model.batch
     return Progress(
         status="running" if done or report else "queued",
         job=job.number,
         mode=job.mode,
         rows=total,
         rows_done=done,
-        progress=report.get("exponent", 0) if job.mode == "batch" else done / max(total, 1),
+        progress=min((done + in_batch * report.get("exponent", 0)) / max(total, 1), 1),
         pending=model.accepted - model.applied,
         **report,
     )

@@ -13,6 +13,7 @@ from tempervol.service.errors import InvalidError
 from tempervol.service.specs import BaseSpec, Strict
 
 MOST_ROWS = 100_000
+IDEMPOTENCY_KEY = r"^[ -~]{1,255}$"
 _PRICE_RANGE = 1e-18, 1e18  # any two such prices give a return within the engine's limit
 
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([Tt ]\d\d:\d\d[\d:.+Z-]{0,20})?", re.ASCII)
@@ -27,6 +28,10 @@ def instant_of(time: str) -> int:
         raise ValueError("write it in ISO 8601, as 2013-11-12 or 2013-11-12T16:00:00-05:00")
     moment = datetime.fromisoformat(time)
     return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+
+
+def now() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def _check_time(time: str) -> str:

@@ -212,7 +212,8 @@ class FactorSpec(SampledSpec):
 
 
 def _kind(settings: Any) -> str:
-    return f"<{settings.get('kind', 'sv') if isinstance(settings, dict) else 'sv'}>"
+    fields = settings if isinstance(settings, dict) else getattr(settings, "__dict__", {})
+    return f"<{fields.get('kind', 'sv')}>"
 
 
 Spec = Annotated[

@@ -15,21 +15,24 @@ import numpy as np
 from tempervol.engine import snapshots
 from tempervol.engine.arrays import Floats
 from tempervol.engine.fit import Fit
+from tempervol.service import rewinding
 from tempervol.service.context import Service
-from tempervol.service.fits import Held
+from tempervol.service.fits import CloudUnavailableError, Held
 from tempervol.service.returns import to_inputs
 from tempervol.service.specs import BaseSpec, stored_spec
 from tempervol.service.views import estimate
-from tempervol.store import clouds, jobs, models, observations
+from tempervol.store import clouds, jobs, models, observations, queue
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.jobs import JobRecord
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord, Outcome
+from tempervol.store.queue import Lane
 
 logger = logging.getLogger(__name__)
 
 _SECONDS_A_SLICE = 2.0  # a long sequential load is stored as it goes, and lets other models run
 _ROWS_A_SLICE = 2000
+_ROWS_AN_UPDATE = 20  # a job with more to do is a fit, and stays out of the way of updates
 _SECONDS_A_REPORT = 0.5
 _INTRADAY = 12 * 3600 * 10**6  # microseconds
 
@@ -38,26 +41,46 @@ class InterruptedJobError(Exception):
     """The job was told to stop. What it had not stored will be done again."""
 
 
-def advance(service: Service, key: int, stopping: Callable[[], bool]) -> bool:
-    """Work on the model's oldest open job for a while. Returns whether more may be left."""
+def advance(service: Service, key: int, lane: Lane, stopping: Callable[[], bool]) -> Lane | None:
+    """Work on the model's oldest open job for a while. Returns the lane for any work left."""
+    model = None
     try:
         with service.database.reading() as connection:
             model, job = models.by_key(connection, key), jobs.oldest_open(connection, key)
             if model is None or job is None:
-                return False
-            held = service.fits.whole(connection, model)
-            last = job.last if job.mode == "batch" else min(job.last, model.applied + _ROWS_A_SLICE)
+                return None
+            if lane == "updates" and job.last - model.applied > _ROWS_AN_UPDATE:
+                return "fits"
+            held = service.fits.held(connection, model)
+            batch = not model.applied and 0 < model.batch <= job.last
+            last = model.batch if batch else min(job.last, model.applied + _ROWS_A_SLICE)
             rows = observations.between(connection, key, model.applied, last)
-        return _Slice(service, model, job, held, stopping).run(rows)
+        with service.metrics.updates.time():
+            more = _Slice(service, model, job, held, stopping).run(rows, batch)
+        return "updates" if more else None
     except InterruptedJobError:
-        return True
+        return "updates"
+    except CloudUnavailableError as error:
+        rewinding.rebuild(service, error.model, str(error.damage))
+        return "updates"
     except DatabaseUnavailableError:
         raise
     except Exception as error:
-        logger.exception("the update of model %s failed", key)
+        if model is None:
+            raise
+        logger.exception("an update failed", extra={"model_key": key})
         with service.database.writing() as connection:
-            models.update(connection, key, failure=f"{type(error).__name__}: {error}"[:500])
-        return False
+            recorded = models.advance(connection, model, failure=_failure(model, error))
+        return None if recorded else "updates"
+
+
+def _failure(model: ModelRecord, error: Exception) -> str:
+    cause, t = f"{type(error).__name__}: {error}"[:300], model.applied + 1
+    where = f"in the batch up to t={model.batch}" if t <= model.batch else f"at t={t}"
+    return (
+        f"The update failed {where} ({cause}). Correct the row with PUT /observations/{{t}}, or "
+        f"withdraw it with DELETE /observations?after={model.applied}."
+    )
 
 
 def summarise(fit: Fit, time: str | None, intraday: bool) -> dict[str, Any]:
@@ -84,12 +107,12 @@ class _Slice:
     def spec(self) -> BaseSpec:
         return stored_spec(self.model.settings)
 
-    def run(self, rows: Sequence[ObservationRecord]) -> bool:
+    def run(self, rows: Sequence[ObservationRecord], batch: bool) -> bool:
         """`rows` start with the last one already applied, if there is one."""
         new = [row.data for row in rows if row.t > self.model.applied or not self.model.applied]
         inputs = to_inputs(self.spec, new, self.held.prices)
         fit, outcomes = self.held.fit, list[Outcome]()
-        if self.job.mode == "batch":
+        if batch:
             fit, outcomes = self._batch(inputs.returns, inputs.covariates)
         elif len(inputs.returns):
             fit, outcomes = self._sequential(inputs.returns, inputs.covariates)
@@ -105,11 +128,18 @@ class _Slice:
     def _sequential(self, returns: Floats, covariates: Floats | None) -> tuple[Fit, list[Outcome]]:
         fit, outcomes, started = self.held.fit, [], time.monotonic()
         steps = fit.steps(returns, covariates=covariates, on_stage=self._on_stage)
-        for row, (following, score) in zip(returns, steps, strict=True):
-            fit, result = following, {**asdict(score), **self._modelled(row)}
-            outcomes.append(Outcome(result.pop("t"), result, _posterior(fit)))
-            if time.monotonic() - started > _SECONDS_A_SLICE:
-                break
+        try:
+            for row, (following, score) in zip(returns, steps, strict=True):
+                result = {**asdict(score), **self._modelled(row)}
+                outcomes.append(Outcome(result.pop("t"), result, _posterior(following)))
+                fit = following
+                self.service.metrics.stages.observe(score.stages)
+                self.service.metrics.ess.observe(score.ess)
+                if time.monotonic() - started > _SECONDS_A_SLICE:
+                    break
+        except Exception:
+            if not outcomes:  # otherwise they are stored, and the next slice meets the fault first
+                raise
         return fit, outcomes
 
     def _modelled(self, row: Floats) -> dict[str, Any]:
@@ -139,11 +169,14 @@ class _Slice:
         model, job = self.model, self.job
         instants = [row.instant for row in rows if row.instant is not None]
         intraday = model.summary["intraday"] or bool((np.diff(instants) < _INTRADAY).any())
-        summary = summarise(fit, rows[-1].time, intraday)
-        snapshot = snapshots.take(fit)
+        summary = summarise(fit, rows[-1].time if rows else None, intraday and bool(rows))
+        snapshot, caught_up = snapshots.take(fit), fit.t >= min(model.resume, model.accepted)
+        served = {"summary": summary, "resume": 0} if caught_up else {}
         with self.service.database.writing() as connection:
-            if not models.advance(connection, model, applied=fit.t, summary=summary, failure=None):
+            if not models.advance(connection, model, applied=fit.t, failure=None, **served):
                 return True
+            if model.resume and caught_up:
+                clouds.drop_set_aside(connection, model.key)
             if outcomes:
                 stored = self.held.snapshot.blocks
                 clouds.write(connection, model.key, snapshot.head, snapshot.blocks, stored)
@@ -151,6 +184,8 @@ class _Slice:
             if fit.t == job.last:
                 final = {**summary, "pending": model.accepted - fit.t}
                 jobs.update(connection, job, status="done", progress=None, summary=final)
+                if self.service.has_queue:
+                    queue.announce(connection, model.key)
         if fit.t:
             self.service.fits.keep(model.key, Held(model.revision + 1, fit, snapshot, True, prices))
         return fit.t < job.last or job.number < model.jobs

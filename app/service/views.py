@@ -13,6 +13,12 @@ from tempervol.store.observations import ObservationRecord
 
 Item = TypeVar("Item")
 
+_RECOMPUTING = {
+    "code": "recomputing",
+    "detail": "The model is being recomputed from its rows. Until that is done, forecasts are "
+    "those from before any correction.",
+}
+
 
 class View(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, populate_by_name=True)
@@ -45,12 +51,13 @@ class Stamp(View):
 
 
 def stamp(model: ModelRecord, summary: dict[str, Any] | None = None) -> dict[str, Any]:
+    notices = [_RECOMPUTING] if model.resume and not summary else []
     summary = summary or model.summary
     return {
         "as_of": summary["as_of"],
         "unit": model.settings["unit"],
         "pending": summary.get("pending", model.accepted - model.applied),
-        "warnings": summary["warnings"],
+        "warnings": [*notices, *summary["warnings"]],
     }
 
 

@@ -6,18 +6,20 @@ from tempervol.store.array_format import Arrays, DamagedCloudError, decode, enco
 from tempervol.store.database import Connection
 from tempervol.store.tables import cloud_parts
 
-_HEAD = "head"
+_HEAD, _SET_ASIDE = "head", "served"
 _c = cloud_parts.c
 _OWNED = _c.model_key == sa.bindparam("owner")
 _PART = _OWNED, _c.name == sa.bindparam("part")
 _READ_ONE = sa.select(_c.payload).where(*_PART)
-_READ_BLOCKS = sa.select(_c.name, _c.payload).where(_OWNED, _c.name != _HEAD)
+_READ_BLOCKS = sa.select(_c.name, _c.payload).where(_OWNED, _c.name != _HEAD, _c.name != _SET_ASIDE)
 _DELETE = sa.delete(cloud_parts).where(*_PART)
 _INSERT = sa.insert(cloud_parts)
 
 
-def read_head(connection: Connection, key: int) -> Arrays:
-    payload = connection.scalar(_READ_ONE, {"owner": key, "part": _HEAD})
+def read_head(connection: Connection, key: int, *, set_aside: bool = False) -> Arrays:
+    payload = connection.scalar(
+        _READ_ONE, {"owner": key, "part": _SET_ASIDE if set_aside else _HEAD}
+    )
     if payload is None:
         raise DamagedCloudError("the head of the cloud is missing")
     return decode(payload)
@@ -36,3 +38,17 @@ def write(connection: Connection, key: int, head: Arrays, blocks: Arrays, stored
     parts = {_HEAD: head, **{name: {"states": block} for name, block in changed.items()}}
     for name, arrays in parts.items():
         connection.execute(_INSERT, {"model_key": key, "name": name, "payload": encode(arrays)})
+
+
+def set_head_aside(connection: Connection, key: int) -> None:
+    renaming = sa.update(cloud_parts).where(*_PART).values(name=_SET_ASIDE)
+    connection.execute(renaming, {"owner": key, "part": _HEAD})
+
+
+def drop_set_aside(connection: Connection, key: int) -> None:
+    connection.execute(_DELETE, {"owner": key, "part": _SET_ASIDE})
+
+
+def clear(connection: Connection, key: int) -> None:
+    """Remove all but a head that was set aside."""
+    connection.execute(sa.delete(cloud_parts).where(_OWNED, _c.name != _SET_ASIDE), {"owner": key})

@@ -12,9 +12,12 @@ from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
 
+from tempervol.store import queue
+
 Connection = sa.Connection
 
 _MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
+_NETWORK = {"connect_timeout": "3", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
 
 
 class UnusableDatabaseError(Exception):
@@ -26,8 +29,10 @@ class DatabaseUnavailableError(Exception):
 
 
 class Database:
-    def __init__(self, url: str) -> None:
-        address = _address(url)
+    def __init__(self, url: str, longest_pause: float = 60) -> None:
+        """PostgreSQL ends a transaction that idles for `longest_pause` seconds, so that a frozen
+        process cannot keep a model locked."""
+        self._address = address = _address(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self._engine = sa.create_engine(
             address,
@@ -42,6 +47,13 @@ class Database:
         if self.is_sqlite:
             self._writer = threading.Lock()
             sa.event.listen(self._engine, "connect", _prepare_sqlite)
+        else:
+            sa.event.listen(self._engine, "connect", partial(_prepare_postgres, longest_pause))
+
+    @property
+    def conninfo(self) -> str:
+        """For psycopg. It holds the password: never log it."""
+        return self._address.set(drivername="postgresql").render_as_string(hide_password=False)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -75,6 +87,8 @@ class Database:
                 raise UnusableDatabaseError(
                     f"the database was written by a later release or another program: {error}"
                 ) from None
+            if not self.is_sqlite:
+                queue.install(connection)
 
     def check(self) -> None:
         with self.reading() as connection:
@@ -90,6 +104,10 @@ class Database:
                 yield connection
         except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
             raise DatabaseUnavailableError(str(getattr(error, "orig", error))) from error
+        except sa.exc.DBAPIError as error:
+            if error.connection_invalidated:
+                raise DatabaseUnavailableError(str(error.orig)) from error
+            raise
 
 
 def _address(url: str) -> sa.URL:
@@ -98,12 +116,17 @@ def _address(url: str) -> sa.URL:
     except (sa.exc.ArgumentError, ValueError):
         address = sa.URL.create("unknown")
     if address.get_backend_name() in ("postgres", "postgresql"):
-        return address.set(drivername="postgresql+psycopg")
+        return address.set(drivername="postgresql+psycopg", query={**_NETWORK, **address.query})
     if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
         return address
     raise UnusableDatabaseError(
         "the database URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
     )
+
+
+def _prepare_postgres(longest_pause: float, connection: Any, _: Any) -> None:
+    connection.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * longest_pause)}")
+    connection.commit()
 
 
 def _prepare_sqlite(connection: Any, _: Any) -> None:

@@ -1,25 +1,28 @@
-"""Queries on jobs. A job is one accepted post, numbered from 1 within its model."""
+"""Queries on jobs. A job is one accepted post or correction, numbered from 1 within its model."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
-from tempervol.store.tables import jobs
+from tempervol.store.tables import jobs, models
+
+Mode = Literal["batch", "sequential", "recompute"]
 
 
 @dataclass(frozen=True)
 class JobRecord:
     model_key: int
     number: int
-    mode: Literal["batch", "sequential"]
+    mode: Mode
     first: int
     last: int
-    order: list[int] | None
-    idempotency_key: str | None
-    fingerprint: str | None
-    status: Literal["open", "done"] = "open"
+    order: list[int] | None = None
+    idempotency_key: str | None = None
+    fingerprint: str | None = None
+    status: Literal["open", "done", "withdrawn"] = "open"
     progress: dict[str, Any] | None = None
     summary: dict[str, Any] | None = None
 
@@ -29,7 +32,9 @@ _NUMBERED = _OWNED, jobs.c.number == sa.bindparam("which")
 _INSERT = sa.insert(jobs)
 _BY_NUMBER = sa.select(jobs).where(*_NUMBERED)
 _BY_KEY = sa.select(jobs).where(_OWNED, jobs.c.idempotency_key == sa.bindparam("given"))
-_OLDEST_OPEN = sa.select(jobs).where(_OWNED, jobs.c.status == "open").order_by("number").limit(1)
+_OPEN = jobs.c.status == "open"
+_COUNT_OPEN = sa.select(sa.func.count()).where(_OPEN)
+_OLDEST_OPEN = sa.select(jobs).where(_OWNED, _OPEN).order_by("number").limit(1)
 _UPDATE = sa.update(jobs).where(*_NUMBERED)
 
 
@@ -49,9 +54,30 @@ def oldest_open(connection: Connection, key: int) -> JobRecord | None:
     return _one(connection, _OLDEST_OPEN, owner=key)
 
 
-def models_with_open_jobs(connection: Connection) -> list[int]:
-    query = sa.select(jobs.c.model_key).where(jobs.c.status == "open").distinct()
-    return list(connection.scalars(query))
+def count_open(connection: Connection) -> int:
+    return connection.scalar(_COUNT_OPEN) or 0
+
+
+def waiting(
+    connection: Connection, among: Collection[int] | None = None, *, failed_too: bool = False
+) -> dict[int, int]:
+    """The number of the oldest open job of each model that has one, by the model's key."""
+    query = sa.select(jobs.c.model_key, sa.func.min(jobs.c.number)).where(_OPEN)
+    if among is not None:
+        query = query.where(jobs.c.model_key.in_(among))
+    if not failed_too:
+        query = query.join(models).where(models.c.failure.is_(None))
+    return dict(connection.execute(query.group_by(jobs.c.model_key)).all())
+
+
+def with_idempotency_keys(connection: Connection, key: int) -> list[JobRecord]:
+    query = sa.select(jobs).where(_OWNED, jobs.c.idempotency_key.is_not(None)).order_by("number")
+    return [JobRecord(*row) for row in connection.execute(query, {"owner": key})]
+
+
+def withdraw_after(connection: Connection, key: int, t: int) -> None:
+    query = sa.update(jobs).where(_OWNED, jobs.c.last > t).values(status="withdrawn", progress=None)
+    connection.execute(query, {"owner": key})
 
 
 def update(connection: Connection, job: JobRecord, **values: Any) -> None:

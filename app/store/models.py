@@ -20,6 +20,8 @@ class ModelRecord:
     revision: int
     summary: dict[str, Any]
     failure: str | None
+    batch: int
+    resume: int
 
 
 class IdTakenError(Exception):
@@ -29,6 +31,7 @@ class IdTakenError(Exception):
 _BY_ID = sa.select(models).where(models.c.id == sa.bindparam("id"))
 _BY_ID_LOCKED = _BY_ID.with_for_update()
 _BY_KEY = sa.select(models).where(models.c.key == sa.bindparam("key"))
+_BY_KEY_LOCKED = _BY_KEY.with_for_update()
 _UPDATE = sa.update(models).where(models.c.key == sa.bindparam("which"))
 _ADVANCE = _UPDATE.where(models.c.revision == sa.bindparam("expected"))
 
@@ -49,8 +52,8 @@ def by_id(connection: Connection, model_id: str, *, lock: bool = False) -> Model
     return ModelRecord(*row) if row else None
 
 
-def by_key(connection: Connection, key: int) -> ModelRecord | None:
-    row = connection.execute(_BY_KEY, {"key": key}).first()
+def by_key(connection: Connection, key: int, *, lock: bool = False) -> ModelRecord | None:
+    row = connection.execute(_BY_KEY_LOCKED if lock else _BY_KEY, {"key": key}).first()
     return ModelRecord(*row) if row else None
 
 
@@ -71,3 +74,11 @@ def advance(connection: Connection, model: ModelRecord, **values: Any) -> bool:
 
 def delete(connection: Connection, key: int) -> None:
     connection.execute(sa.delete(models).where(models.c.key == key))
+
+
+def totals(connection: Connection) -> tuple[int, int, int]:
+    """How many models there are, how many have failed, and their rows not yet applied."""
+    pending = sa.func.coalesce(sa.func.sum(models.c.accepted - models.c.applied), 0)
+    query = sa.select(sa.func.count(), sa.func.count(models.c.failure), pending)
+    count, failed, rows = connection.execute(query).one()
+    return count, failed, rows

@@ -26,6 +26,7 @@ class Outcome:
     t: int
     result: dict[str, Any]
     posterior: dict[str, Any] | None = None
+    sketch: dict[str, Any] | None = None
 
 
 _c = observations.c
@@ -36,7 +37,10 @@ _BETWEEN = _RECORDS.where(*_SPAN).order_by(_c.t)
 _DATA = sa.select(_c.data).where(*_SPAN).order_by(_c.t)
 _LAST = _RECORDS.where(_OWNED).order_by(_c.t.desc()).limit(1)
 _INSERT = sa.insert(observations)
-_RECORD = sa.update(observations).where(_OWNED, _c.t == sa.bindparam("row"))
+_UPDATE = sa.update(observations).where(_OWNED, _c.t == sa.bindparam("row"))
+_RECORD = _UPDATE.values(
+    result=sa.func.coalesce(_c.result, sa.bindparam("found", type_=_c.result.type))
+)
 
 
 def append(connection: Connection, key: int, records: Sequence[ObservationRecord]) -> None:
@@ -65,12 +69,27 @@ def during(connection: Connection, key: int, first: int, last: int) -> list[Obse
 
 
 def record(connection: Connection, key: int, outcomes: Iterable[Outcome]) -> None:
+    """A result that a row already has was served, so it stays."""
     values = [
-        {"owner": key, "row": each.t, "result": each.result, "posterior": each.posterior}
-        for each in outcomes
+        {"owner": key, "row": o.t, "found": o.result, "posterior": o.posterior, "sketch": o.sketch}
+        for o in outcomes
     ]
     if values:
         connection.execute(_RECORD, values)
+
+
+def replace(connection: Connection, key: int, row: ObservationRecord) -> None:
+    values = {"time": row.time, "instant": row.instant, "data": row.data}
+    connection.execute(_UPDATE, {"owner": key, "row": row.t, **values})
+
+
+def clear_results(connection: Connection, key: int, first: int) -> None:
+    later = sa.update(observations).where(_c.model_key == key, _c.t >= first)
+    connection.execute(later.values(result=None, posterior=None, sketch=None))
+
+
+def delete_after(connection: Connection, key: int, t: int) -> None:
+    connection.execute(sa.delete(observations).where(_c.model_key == key, _c.t > t))
 
 
 def posteriors(

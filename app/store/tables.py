@@ -30,6 +30,10 @@ models = sa.Table(
     sa.Column("revision", sa.Integer, nullable=False),  # rises whenever the cloud is replaced
     sa.Column("summary", _Json, nullable=False),
     sa.Column("failure", sa.Text),
+    sa.Column(
+        "batch", sa.Integer, nullable=False, server_default="0"
+    ),  # t <= batch: fitted at once
+    sa.Column("resume", sa.Integer, nullable=False, server_default="0"),  # see service/rewinding.py
     sqlite_autoincrement=True,
 )
 
@@ -43,6 +47,7 @@ observations = sa.Table(
     sa.Column("data", _Json, nullable=False),
     sa.Column("result", _Json),
     sa.Column("posterior", _Json),
+    sa.Column("sketch", _Json),  # of the forecast for this row, for backtests
     sa.UniqueConstraint("model_key", "instant"),
 )
 
@@ -70,4 +75,29 @@ cloud_parts = sa.Table(
     _owner(),
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("payload", sa.LargeBinary, nullable=False),
+)
+
+superseded = sa.Table(
+    "superseded",
+    metadata,
+    _owner(),
+    sa.Column("correction", sa.Integer, primary_key=True),  # counts from 1 within the model
+    sa.Column("t", sa.Integer, primary_key=True),
+    sa.Column("superseded_at", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+    sa.Column("time", sa.Text),
+    sa.Column("data", _Json, nullable=False),
+    sa.Column("result", _Json),
+    sa.Column("next_forecast", _Json),
+)
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("scope", sa.Text, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False),  # SHA-256 of the key
+    sa.Column("created_at", sa.Text, nullable=False),
+    sa.Column("revoked_at", sa.Text),
 )

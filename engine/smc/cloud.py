@@ -49,6 +49,11 @@ class Cloud:
     def members(self) -> int:
         return len(self.log_weights)
 
+    @property
+    def rows(self) -> list[float]:
+        """How many rows of data each path covers."""
+        return [sum(block.shape[1] for block in each.blocks) / each.stride for each in self.paths]
+
     @cached_property
     def weights(self) -> Floats:
         return np.exp(self.log_weights)

@@ -1,11 +1,13 @@
 """The installed command, as a real process on loopback."""
 
+import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
 from benchmarks.server import COMMAND, Server
-from tests.helpers import load, ok, register, rows, simulate
+from tests.helpers import eventually, load, ok, register, rows, simulate
 
 
 def test_with_no_settings_it_serves_on_loopback_from_a_sqlite_file(tmp_path):
@@ -16,17 +18,22 @@ def test_with_no_settings_it_serves_on_loopback_from_a_sqlite_file(tmp_path):
     assert (tmp_path / "tempervol.db").exists()
 
 
-def test_a_load_cut_short_by_a_kill_ends_as_an_undisturbed_one(tmp_path, database_url):
-    returns = simulate(400)
-    with Server(tmp_path, TEMPERVOL_DATABASE_URL=database_url) as server:
+def test_a_stop_answers_those_who_wait_and_loses_nothing(tmp_path):
+    returns = simulate(600)
+    with Server(tmp_path) as server, ThreadPoolExecutor() as pool:
         client = server.client
-        steady = load(client, register(client, "steady"), returns, mode="sequential")
-        body = {"observations": rows(returns), "mode": "sequential"}
-        accepted = client.post(f"{register(client, 'cut')}/observations?wait=0", json=body)
-        ok(accepted, 202)
-        server.kill()
+        path, body = register(client, "cut"), {"observations": rows(returns), "mode": "sequential"}
+        waiting = pool.submit(client.post, f"{path}/observations?wait=3600", json=body)
+        eventually(lambda: ok(client.get(path))["status"] == "updating")
+        assert server.stop() == 0
+        ok(waiting.result(), 202)
         server.start()
-        assert ok(client.get(accepted.headers["location"] + "?wait=120")) == steady
+        steady = load(client, register(client, "steady"), returns, mode="sequential")
+        assert ok(client.get(waiting.result().headers["location"] + "?wait=120")) == steady
+    lines = [json.loads(line) for line in server.log.read_text().splitlines()]
+    assert {"method": "POST", "path": "/v1/models", "status": 201}.items() <= next(
+        line for line in lines if line["event"] == "request"
+    ).items()
 
 
 def test_an_unusable_database_gets_one_clear_line(tmp_path):

@@ -1,18 +1,12 @@
 import numpy as np
 import pytest
-import sqlalchemy as sa
 
 from tempervol.service import updates
 from tempervol.store import clouds
-from tests.helpers import load, ok, register, rows, simulate
+from tests.helpers import everything, load, ok, register, rows, simulate, sql
 
 PRICES = (100 * np.exp(np.cumsum(simulate(330)) / 100)).tolist()
 PRICES[249] = None
-
-
-def everything(client, path):
-    routes = ("observations", "var?horizon=5", "posterior/draws", "volatility")
-    return [ok(client.get(f"{path}/{route}")) for route in routes]
 
 
 @pytest.mark.parametrize(
@@ -33,9 +27,8 @@ def test_a_restart_carries_on_exactly(open_client, sampler):
         assert everything(client, stopped) == everything(client, steady)
 
 
-def test_rows_accepted_before_a_stop_are_applied_after_it(open_client, monkeypatch):
-    with monkeypatch.context() as patch, open_client() as client:
-        patch.setattr(updates, "advance", lambda *_: False)
+def test_rows_accepted_before_a_stop_are_applied_after_it(open_client, paused):
+    with paused(), open_client() as client:
         path = register(client)
         accepted = client.post(f"{path}/observations?wait=0", json={"observations": rows([1, 2])})
         ok(accepted, 202)
@@ -65,5 +58,4 @@ def test_an_ordinary_update_writes_no_more_for_a_longer_history(client, database
 
     client.delete("/v1/models/300")
     client.delete("/v1/models/5000")
-    with sa.create_engine(database_url, poolclass=sa.NullPool).connect() as connection:
-        assert connection.scalar(sa.text("SELECT count(*) FROM cloud_parts")) == 0
+    assert sql(database_url, "SELECT count(*) FROM cloud_parts") == [(0,)]

@@ -17,7 +17,8 @@ def database(database_url):
 def test_the_migrations_build_the_tables_that_the_code_expects(database):
     database.migrate()
     with database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        ours = {"include_name": lambda name, *_: not (name or "").startswith("procrastinate")}
+        assert compare_metadata(MigrationContext.configure(connection, opts=ours), metadata) == []
 
 
 def test_a_database_from_a_later_release_is_refused(database):

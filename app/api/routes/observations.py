@@ -4,7 +4,6 @@ import asyncio
 import time
 from contextlib import suppress
 from typing import Annotated, Any
-from urllib.parse import quote
 
 from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -21,12 +20,12 @@ from tempervol.api.common import (
     page,
 )
 from tempervol.service import intake, queries, record, replies
-from tempervol.service.rows import ManyRows, OneRow
+from tempervol.service.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
 from tempervol.service.views import RowResult
 
 router = APIRouter(prefix="/models/{id}", tags=["Observations"])
 
-_SECONDS_BETWEEN_LOOKS = 0.5  # another process may finish the job, and that is not announced
+_SECONDS_BETWEEN_LOOKS = 0.5  # not every change in another process is announced
 
 Rows = Annotated[
     Annotated[OneRow, Tag("<one>")] | Annotated[ManyRows, Tag("<many>")],
@@ -34,6 +33,11 @@ Rows = Annotated[
         lambda body: "<many>" if isinstance(body, dict) and "observations" in body else "<one>"
     ),
 ]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(pattern=IDEMPOTENCY_KEY, description="Makes rows without times safe to resend."),
+]
+JobNumber = Annotated[int, Path(ge=1, le=LARGEST_COUNT, openapi_examples={"first": {"value": 1}})]
 WAITING: dict[str, Any] = {
     "response_model": replies.Reply,
     "responses": {202: {"model": replies.Progress, "description": "Not done yet: see `Location`."}},
@@ -59,10 +63,7 @@ async def post_observations(
     model_id: ModelId,
     body: Annotated[Rows, Body(openapi_examples=examples.OBSERVATIONS)],
     query: Annotated[WaitQuery, Query()],
-    idempotency_key: Annotated[
-        str | None,
-        Header(pattern=r"^[ -~]{1,255}$", description="Makes rows without times safe to resend."),
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """One row or many, accepted whole or not at all.
 
@@ -80,7 +81,7 @@ async def post_observations(
 async def follow_a_post(
     runtime: TheRuntime,
     model_id: ModelId,
-    job: Annotated[int, Path(ge=1, le=LARGEST_COUNT, openapi_examples={"first": {"value": 1}})],
+    job: JobNumber,
     query: Annotated[PollQuery, Query()],
 ) -> Response:
     """The progress of a post (202), and then the result it would have had by waiting (200)."""
@@ -115,8 +116,8 @@ async def outcome(
             changed.clear()
             answer = await run_in_threadpool(replies.reply, runtime.service, model_id, job)
             done = isinstance(answer, replies.Reply)
-            if done or time.monotonic() >= deadline:
+            if done or time.monotonic() >= deadline or runtime.stopping.is_set():
                 break
-    headers = None if done else {"Location": f"/v1/models/{quote(model_id)}/jobs/{job}"}
+    headers = None if done else {"Location": replies.location(model_id, job)}
     content = answer.model_dump_json(by_alias=True)
     return Response(content, 200 if done else 202, headers, "application/json")

@@ -1,0 +1,54 @@
+"""What the commands that open the database share. Imports are late, so that --help is quick."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tempervol.service.context import Service
+
+
+@contextmanager
+def opened(*, as_worker: bool = False) -> Iterator["Service"]:
+    """The service on a migrated database. Whatever it refuses becomes one clear line."""
+    from pydantic import ValidationError
+
+    from tempervol.service.context import Service
+    from tempervol.service.errors import ServiceError
+    from tempervol.settings import Settings
+    from tempervol.store.database import DatabaseUnavailableError, UnusableDatabaseError
+
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        sys.exit(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")
+    if as_worker and settings.executor != "queue":
+        sys.exit("Workers need TEMPERVOL_EXECUTOR=queue and PostgreSQL, here and in the API.")
+    try:
+        service = Service.open(settings, settings.worker_timeout if as_worker else 60)
+        service.database.migrate()
+        yield service
+    except (DatabaseUnavailableError, UnusableDatabaseError) as error:
+        sys.exit(f"Cannot use the database in TEMPERVOL_DATABASE_URL: {error}")
+    except ServiceError as error:
+        sys.exit(str(error))
+    service.database.close()
+
+
+def get_ready(service: "Service") -> None:
+    """Set up a process that will run for long."""
+    import gc
+
+    from tempervol import logs
+    from tempervol.engine import set_threads, warm_up
+
+    logs.configure(service.settings.log_level)
+    set_threads(service.settings.threads)
+    if not warm_up.is_compiled():
+        logging.getLogger("tempervol").info("compiling the samplers; this happens once")
+    warm_up.warm_up()
+    sys.setswitchinterval(0.0005)  # a read regains the interpreter often, so it must not queue long
+    gc.freeze()  # a full collection then skips all that was imported
