@@ -61,7 +61,7 @@ def register(client, model_id="m", **settings):
 
 def load(client, path, values, first_day=None, mode="auto"):
     body = {"observations": rows(values, first_day), "mode": mode}
-    return ok(client.post(f"{path}/observations?wait=600", json=body))
+    return ok(client.post(f"{path}/observations?wait=120", json=body))
 
 
 def codes(answer):

@@ -68,11 +68,10 @@ class Database:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """A transaction that is durable once the block ends, or undone if it raises."""
-        with self._writer, self._connection() as connection:
+        with self._writer, self._connection() as connection, connection.begin():
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
-            connection.commit()
 
     def migrate(self) -> None:
         config = Config()

@@ -18,6 +18,7 @@ _MISFIT_A_SPAN = 0.1  # the variance of the log weights that the filter lets bui
 _LONGEST_SPAN = 100
 _MOST_ROUNDS, _ROUNDS_A_MEMBER = 60, 2
 _FEWEST_WITH_A_MEAN = 10
+_WIDEST = 100.0  # the variance of a state under q
 
 
 @dataclass(frozen=True)
@@ -89,15 +90,22 @@ def approximate_posterior(chain: Chain, sites: Sites) -> Student:
         laws, fresh = chain.laws(prior.natural(free)), not guide.variances.any()
         bounds = fit_stand_ins(laws, guide.sites, guide.variances, _MOST_ROUNDS, 2e-3, fresh=fresh)
         costs = -bounds[: free.shape[1]] - prior.log_density(free)
-        if not np.isfinite(costs).all():
-            guide.variances[:] = 0
+        if not (np.isfinite(costs).all() and guide.variances.max() < _WIDEST):
+            guide.variances[:] = 0  # the fit has diverged, and its bound means nothing
             return 1e12, point
         return costs[0], (costs[1 : size + 1] - costs[size + 1 :]) / (2 * step[0, 0])
 
     limits = (np.hstack((prior.lowest, prior.highest)) - origin) / scale + [0.2, -0.2]
-    options = {"ftol": 1e-7, "gtol": 0.05, "maxfun": 80}
     start = np.clip(np.zeros(size), *limits.T)
-    peak = optimize.minimize(cost, start, jac=True, bounds=limits, options=options).x
+    steepness = max(float(np.linalg.norm(cost(start)[1])), 1.0)
+
+    def gentle(point: Floats) -> tuple[float, Floats]:
+        """L-BFGS-B's first step is the gradient itself, which would reach a far corner."""
+        value, gradient = cost(point)
+        return value / steepness, gradient / steepness
+
+    options = {"ftol": 1e-7, "gtol": 0.05 / steepness, "maxfun": 80}
+    peak = optimize.minimize(gentle, start, jac=True, bounds=limits, options=options).x
 
     curvature = np.array([cost(peak + row)[1] - cost(peak - row)[1] for row in step])
     sharpness, axes = np.linalg.eigh((curvature + curvature.T) / (4 * step[0, 0]))
