@@ -46,5 +46,5 @@ def ewma(returns: Floats, days: int, decay: float = 0.94) -> Record:
 
 
 def historical(returns: Floats, days: int, window: int = 250) -> Record:
-    earlier = sliding_window_view(returns[:-1], window)[-days:]
+    earlier = sliding_window_view(returns[:-1], min(window, len(returns) - days))[-days:]
     return Record(None, -np.quantile(earlier, TAIL, axis=1))

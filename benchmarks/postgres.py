@@ -34,7 +34,9 @@ class Postgres:
             shutil.chown(self.folder, "postgres")
         self._run("initdb", "data", "-U", "tempervol", "-A", "trust", "-E", "UTF8", "--no-sync")
         self.start()
-        self._run("createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "tempervol")
+        self._run(
+            "createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "tempervol", "tempervol"
+        )
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -18,11 +18,12 @@ def machine() -> str:
 def figure(
     label: str, value: float, unit: str = "", most: float | None = None, least: float | None = None
 ) -> None:
-    verdict = ""
-    if most is not None:
-        verdict = f"at most {most:g}: {'met' if value <= most else 'MISSED'}"
-    if least is not None:
-        verdict = f"at least {least:g}: {'met' if value >= least else 'MISSED'}"
+    limits = {"at least": least, "at most": most}
+    target = " and ".join(
+        f"{side} {limit:g}" for side, limit in limits.items() if limit is not None
+    )
+    met = (least is None or value >= least) and (most is None or value <= most)
+    verdict = target and f"{target}: {'met' if met else 'MISSED'}"
     shown = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
     print(f"{label:<62}{shown:>10} {unit:<6}{verdict}".rstrip(), flush=True)
 

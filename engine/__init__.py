@@ -7,6 +7,7 @@
 The names below are the public surface. The submodules are internal, and may change.
 """
 
+from tempervol.engine.ensemble import Auto, Ensemble
 from tempervol.engine.errors import InvalidInputError, TooLittleDataError
 from tempervol.engine.kernels.threads import set_threads
 from tempervol.engine.models.prior import Prior
@@ -18,6 +19,8 @@ from tempervol.engine.variants.settings import Sampler
 
 __all__ = [
     "SV",
+    "Auto",
+    "Ensemble",
     "FactorSV",
     "InvalidInputError",
     "Prior",

@@ -19,7 +19,7 @@ from tempervol.engine.models.factor import Factor
 from tempervol.engine.models.notices import Notice
 from tempervol.engine.models.prediction import ChainHead
 from tempervol.engine.models.units import to_percent
-from tempervol.engine.risk import min_variance
+from tempervol.engine.risk import min_variance, sketches
 from tempervol.engine.risk.mixture import Mixture, Risk
 from tempervol.engine.risk.portfolios import Contribution, Scenarios, series_scores
 from tempervol.engine.risk.scores import BAND, Outlook, Score, SeriesScore, Surprise, surprise
@@ -290,8 +290,11 @@ class PanelFit(CloudFit):
             own[place].update(zip(names, bands[place].tolist(), strict=True))
         if seen.any():
             held = seen & self._active if (seen & self._active).any() else seen
-            v = self._next.predictive(held / held.sum())._normal_score(values[held].mean())
-            scores |= surprise(v, following.log_evidence - self.log_evidence)
+            law, value = self._next.predictive(held / held.sum()), float(values[held].mean())
+            scores |= surprise(law._normal_score(value), following.log_evidence - self.log_evidence)
+            if self.outlook:
+                own_law = {**sketches.of_law(law, self.outlook.var), "return": value}
+                scores["_sketch"] = own_law | sketches.of_scenarios(self._next, few)
             for place, row in zip(
                 np.flatnonzero(seen), series_scores(few, values).T.tolist(), strict=True
             ):

@@ -95,7 +95,12 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         pilot = replace(self, sampler=quick)._fit(data, None)
         rng = Streams(self.seed, len(data)).forecast()
         draws = mcmc.run(
-            self._variant, pilot._cloud, Likelihood.of(data), chains, burn_in + iterations, rng
+            self._variant,
+            pilot._cloud,
+            self._likelihood(data)[0],
+            chains,
+            burn_in + iterations,
+            rng,
         )
         kept = draws[:, burn_in:].reshape(len(draws), -1)
         named = self._named(kept, np.full(kept.shape[1], 1 / kept.shape[1]))
@@ -139,10 +144,13 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         return self._new_fit(cloud, {**position, **self._notes(data)}, data)
 
     def _fit(self, data: Data, on_stage: OnStage | None) -> CloudFitType:
-        crossing = self._variant.fit(Likelihood.of(data), Streams(self.seed, len(data)), on_stage)
-        return self._wrap(
-            crossing.cloud.plus_evidence(self._log_unit * data.informative.sum()), data
-        )
+        likelihood, jacobians = self._likelihood(data)
+        crossing = self._variant.fit(likelihood, Streams(self.seed, len(data)), on_stage)
+        return self._wrap(crossing.cloud.plus_evidence(jacobians.sum()), data)
+
+    def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
+        """What the sampler sees, and the logs that turn its densities into those of the returns."""
+        return Likelihood.of(data), self._log_unit * data.informative
 
     def _restore(self, snapshot: Snapshot, data: Data | None) -> CloudFitType:
         cloud = Cloud.from_arrays(snapshot.head, snapshot.blocks, self._structure.strides)
@@ -201,8 +209,9 @@ class CloudFit(Fit):
 
     def _advance(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Crossing]:
         model, streams = self.model, Streams(self.model.seed, len(data))
-        crossing = model._variant.update(self._cloud, Likelihood.of(data), streams, on_stage)
-        cloud = crossing.cloud.plus_evidence(model._log_unit * data.informative[-1].sum())
+        likelihood, jacobians = model._likelihood(data)
+        crossing = model._variant.update(self._cloud, likelihood, streams, on_stage)
+        cloud = crossing.cloud.plus_evidence(jacobians[-1].sum())
         return model._wrap(cloud, data), crossing
 
     def _forecast_rng(self) -> np.random.Generator:

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -13,14 +13,16 @@ from numpy.typing import ArrayLike
 from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.errors import require
 from tempervol.engine.fit import Fit
+from tempervol.engine.kernels.baseline import OPENING_RETURNS, Baseline, Rule, follow
 from tempervol.engine.models import notices
 from tempervol.engine.models.chain import Observed
 from tempervol.engine.models.data import Data, check_covariates, check_names
 from tempervol.engine.models.notices import Notice
-from tempervol.engine.models.prediction import ChainHead, predict_step, predict_sum
+from tempervol.engine.models.prediction import NO_BASELINE, ChainHead, predict_step, predict_sum
 from tempervol.engine.models.regression import Regression
-from tempervol.engine.models.structure import Plain, Structure
+from tempervol.engine.models.structure import Likelihood, Plain, Structure
 from tempervol.engine.models.units import to_percent
+from tempervol.engine.risk import sketches
 from tempervol.engine.risk.mixture import Mixture
 from tempervol.engine.risk.scores import Outlook, Score, surprise
 from tempervol.engine.risk.summaries import Summary, summarise
@@ -29,6 +31,11 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.tempering import OnStage
 
 MOST_COVARIATES = 100
+_RULES = {
+    "constant": Rule(),
+    "slow": Rule(rate=1 - 0.5 ** (1 / 30), share=1.0, power=0.85),
+    "asymmetric": Rule(rate=0.085, asymmetry=0.7, share=0.82, power=1.0),
+}
 
 
 class OneSeriesFit(Fit):
@@ -79,14 +86,21 @@ class OneSeriesFit(Fit):
         if law and data.informative[-1]:
             v = law._normal_score(data.returns[-1] * self.model._per_percent)
             scores = surprise(v, following.log_evidence - self.log_evidence)
+            scores["_sketch"] = outlook and sketches.of_law(law, outlook.var)
         return Score(t=following.t, stages=stages, ess=ess, forecast=outlook, **scores, **more)
 
 
 class SeriesFit(CloudFit, OneSeriesFit):
     """The fit of a stochastic volatility model of one series."""
 
+    model: "SeriesModel"
+
     def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
-        volatilities = (np.sqrt(self._variances(0, piece)) for piece in self._pieces(first, last))
+        roots = follow(self.model._rule, self._data.values)[0][:, None]
+        volatilities = (
+            np.sqrt(self._variances(0, piece)) * roots[slice(*piece)]
+            for piece in self._pieces(first, last)
+        )
         return [each for draws in volatilities for each in summarise(draws, self._cloud.weights)]
 
     def warnings(self, *, intraday: bool = False) -> list[Notice]:
@@ -100,12 +114,15 @@ class SeriesFit(CloudFit, OneSeriesFit):
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
         cloud, structure, rng = self._cloud, self.model._structure, self._forecast_rng()
         lead = Observed.of(self._notes["lead"][:1], self._notes["lead"][1:])
-        head = ChainHead(
-            structure.chains[0], cloud.parameters[structure.rows[0]], cloud.ends[0], lead
+        root, *state = self._notes["baseline"].tolist() if self.model._rule.power else (1.0, 0.0)
+        baseline = (
+            Baseline(self.model._rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE
         )
+        parameters = cloud.parameters[structure.rows[0]]
+        head = ChainHead(structure.chains[0], parameters, cloud.ends[0], lead, baseline)
         weights, locations = self._means(horizon, cumulative, covariates, rng)
         law = (predict_sum if cumulative else predict_step)(head, weights, locations, horizon, rng)
-        return law._times(self.model._per_percent)
+        return law._times(self.model._per_percent * root)
 
     def _means(
         self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
@@ -141,10 +158,25 @@ class SeriesModel(SampledModel[SeriesFit]):
     def _no_data(self) -> Data:
         return Data.of(np.empty(0), np.empty((0, len(self.covariate_names))))
 
+    @property
+    def _rule(self) -> Rule:
+        return _RULES["constant"]
+
+    def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
+        likelihood, jacobians = super()._likelihood(data)
+        if not self._rule.power:
+            return likelihood, jacobians
+        roots = follow(self._rule, data.values)[0][:-1]
+        scaled = replace(likelihood, values=data.values / roots)
+        return scaled, jacobians - np.log(roots) * data.informative
+
     def _notes(self, data: Data) -> dict[str, Array]:
-        return {
-            "lead": np.array([data.informative[-1], data.values[-1]] if len(data) else [0.0, 0.0])
-        }
+        lead = np.array([data.informative[-1], data.values[-1]] if len(data) else [0.0, 0.0])
+        if not self._rule.power:
+            return {"lead": lead}
+        roots, state = follow(self._rule, data.values)
+        lead[1] /= roots[max(len(data) - 1, 0)]
+        return {"lead": lead, "baseline": np.array([roots[-1], *state[1:]])}
 
     def _new_fit(self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None) -> SeriesFit:
         return SeriesFit(self, cloud, notes, data)
@@ -157,12 +189,15 @@ class SV(SeriesModel):
     errors: the law of e, with variance 1. The t laws add the parameters nu, and skew.
     leverage: whether e moves the next x, with the correlation rho.
     covariates: their names.
+    baseline: `slow` and `asymmetric` scale each return by a moving average of the earlier ones,
+        which leaves x to be the fast part of the volatility.
     """
 
     mean: Literal["zero", "constant"] = "zero"
     covariates: Sequence[str] = ()
     errors: Literal["normal", "student_t", "skew_t"] = "normal"
     leverage: bool = False
+    baseline: Literal["constant", "slow", "asymmetric"] = "constant"
 
     @property
     def covariate_names(self) -> tuple[str, ...]:
@@ -171,7 +206,17 @@ class SV(SeriesModel):
     def memory(self, steps: int) -> int:
         return super().memory(steps) + 40 * self._variant.members * len(self.covariates) ** 2
 
+    @property
+    def _rule(self) -> Rule:
+        return _RULES[self.baseline]
+
     def _check(self) -> None:
+        require(self.baseline in _RULES, "baseline must be constant, slow or asymmetric")
+        require(
+            self.baseline == "constant"
+            or (self._is_tuned_pg and self.volatility == "ar1" and not self.covariates),
+            "a baseline that moves goes with the tuned pg, ar1 volatility and no covariates",
+        )
         require(self.mean in ("zero", "constant"), "mean must be zero or constant")
         require(self.errors in _SHAPES, "errors must be normal, student_t or skew_t")
         object.__setattr__(self, "covariates", check_names(self.covariates, "covariates"))

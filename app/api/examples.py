@@ -17,6 +17,7 @@ MODELS = _examples(
         "Daily returns in percent",
         {"id": "demo", "kind": "sv", "unit": "percent", "seed": 1},
     ),
+    auto=("The recommended forecaster", {"id": "best", "kind": "auto", "unit": "percent"}),
     panel=(
         "Three series and a factor",
         {"id": "panel", "kind": "factor_sv", "unit": "percent", "series": ["A", "B", "C"]},

@@ -10,7 +10,7 @@ from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.specs import BaseSpec
 from tempervol.service.updates import summarise
-from tempervol.service.views import Listing, Stamp, stamp
+from tempervol.service.views import Listing, Stamp, optional, stamp
 from tempervol.store import jobs, models
 from tempervol.store.database import Connection
 from tempervol.store.models import ModelRecord
@@ -32,6 +32,7 @@ class ModelView(Stamp):
     observations: int = Field(description="Returns applied, missing ones included.")
     log_evidence: float
     forecast: Outlook | None = Field(description="For the next step; `var` and `es` at 0.99.")
+    weights: dict[str, float] | None = optional("An ensemble's, by member, in the next forecast.")
 
 
 def register(service: Service, spec: BaseSpec) -> ModelView:

@@ -1,6 +1,5 @@
-"""Ranks models of the same returns by their evidence."""
+"""Ranks models of the same returns by their evidence, and by the scores of their forecasts."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,8 +10,10 @@ from scipy import special
 from tempervol.engine.arrays import Floats
 from tempervol.engine.models.data import Data
 from tempervol.engine.models.units import PERCENT_PER, to_percent
+from tempervol.engine.risk.backtests import Verdict, diebold_mariano
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
+from tempervol.service.fits import check_current
 from tempervol.service.returns import to_inputs
 from tempervol.service.specs import stored_spec
 from tempervol.service.views import View
@@ -30,10 +31,23 @@ class Standing(View):
     log_bayes_factor: float = Field(description="Against the best model.")
     probability: float = Field(description="If all were equally likely beforehand.")
     pending: int
+    log_score: float | None = Field(description="The sum of the log predictives in the window.")
+    mean_log_score: float | None
+    diebold_mariano: Verdict = Field(description="Its log scores less the best forecaster's.")
+
+
+class Window(View):
+    """The rows that every model scored."""
+
+    scored: int
+    first: int | None
+    last: int | None
 
 
 class Comparison(View):
-    best: str
+    best: str = Field(description="By evidence.")
+    best_forecaster: str | None = Field(description="By log score. Null if the window is empty.")
+    window: Window
     observations: int
     unit: str = Field(description="That of the first model named.")
     items: list[Standing] = Field(description="Best first.")
@@ -46,9 +60,10 @@ class _Entrant:
     series: list[str]  # sorted, as are the columns of the returns
     instants: list[int | None]
     returns: Floats  # in percent
+    log_scores: Floats  # as densities in its own unit; NaN for a row with no score
 
 
-def compare(service: Service, ids: Sequence[str]) -> Comparison:
+def compare(service: Service, ids: Sequence[str], after: int) -> Comparison:
     if len(set(ids)) < len(ids) or len(ids) > MOST_MODELS:
         raise InvalidError(f"models: name up to {MOST_MODELS} models, each once.")
     first, *others = entrants = [_entrant(service, model_id.strip()) for model_id in ids]
@@ -58,15 +73,14 @@ def compare(service: Service, ids: Sequence[str]) -> Comparison:
                 f"{first.model.id} and {other.model.id} were fitted to different data: "
                 f"{difference}. Evidence can be compared only on the same returns."
             )
-    unit, count = first.model.settings["unit"], int(Data.of(first.returns).informative.sum())
-    models = [entrant.model for entrant in entrants]
-    evidence = np.array(
-        [
-            model.summary["log_evidence"]
-            + count * math.log(PERCENT_PER[unit] / PERCENT_PER[model.settings["unit"]])
-            for model in models
-        ]
-    )
+    unit, models = first.model.settings["unit"], [entrant.model for entrant in entrants]
+    counts = Data.of(first.returns).informative.reshape(len(first.returns), -1).sum(axis=1)
+    shifts = np.log([PERCENT_PER[unit] / PERCENT_PER[model.settings["unit"]] for model in models])
+    evidence = np.array([model.summary["log_evidence"] for model in models]) + shifts * counts.sum()
+    scores = np.array([entrant.log_scores for entrant in entrants]) + np.outer(shifts, counts)
+    window = after + np.flatnonzero(np.isfinite(scores[:, after:]).all(axis=0))
+    scores, scored = scores[:, window], len(window)
+    leader = scores.sum(axis=1).argmax()
     items = [
         Standing(
             id=models[place].id,
@@ -76,14 +90,28 @@ def compare(service: Service, ids: Sequence[str]) -> Comparison:
             log_bayes_factor=evidence[place] - evidence.max(),
             probability=special.softmax(evidence)[place],
             pending=models[place].accepted - models[place].applied,
+            log_score=scores[place].sum() if scored else None,
+            mean_log_score=scores[place].mean() if scored else None,
+            diebold_mariano=Verdict(note="This is the best forecaster.")
+            if scored and place == leader
+            else diebold_mariano(scores[place] - scores[leader]),
         )
         for rank, place in enumerate(np.argsort(-evidence, kind="stable"), 1)
     ]
-    return Comparison(best=items[0].id, observations=first.model.applied, unit=unit, items=items)
+    start, end = (window[[0, -1]] + 1).tolist() if scored else (None, None)
+    return Comparison(
+        best=items[0].id,
+        best_forecaster=models[leader].id if scored else None,
+        window=Window(scored=scored, first=start, last=end),
+        observations=first.model.applied,
+        unit=unit,
+        items=items,
+    )
 
 
 def _entrant(service: Service, model_id: str) -> _Entrant:
     with service.reading(model_id) as (connection, model):
+        check_current(model)
         rows = observations.between(connection, model.key, 0, model.applied)
     if not model.applied:
         raise ConflictError(f"The model {model_id} has no observations to be compared on.")
@@ -92,7 +120,8 @@ def _entrant(service: Service, model_id: str) -> _Entrant:
     if spec.columns:
         returns = returns[:, np.argsort(spec.columns)]
     instants = [row.instant for row in rows if row.t]
-    return _Entrant(model, sorted(spec.columns or ()), instants, returns)
+    scores = [(row.result or {}).get("log_predictive") for row in rows if row.t]
+    return _Entrant(model, sorted(spec.columns or ()), instants, returns, np.array(scores, float))
 
 
 def _difference(one: _Entrant, other: _Entrant) -> str | None:

@@ -25,6 +25,11 @@ class CloudUnavailableError(Exception):
         self.model, self.damage = model, damage
 
 
+def check_current(model: ModelRecord) -> None:
+    if model.resume:
+        raise CloudUnavailableError(model)
+
+
 @dataclass(frozen=True)
 class Held:
     """A fit as it is stored at one revision of its model."""
@@ -64,8 +69,7 @@ class Fits:
 
     def whole(self, connection: Connection, model: ModelRecord) -> Fit:
         """A fit with its paths."""
-        if model.resume:
-            raise CloudUnavailableError(model)
+        check_current(model)
         return self.held(connection, model).fit
 
     def held(self, connection: Connection, model: ModelRecord) -> Held:

@@ -13,7 +13,8 @@ from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
 from tempervol.service.queries import DensityQuery, HorizonQuery, RiskQuery
 from tempervol.service.rows import check_names
-from tempervol.service.specs import Strict, stored_spec
+from tempervol.service.spec_parts import Strict
+from tempervol.service.specs import stored_spec
 from tempervol.service.views import Stamp, View, stamp
 from tempervol.store.models import ModelRecord
 

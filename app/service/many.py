@@ -9,7 +9,7 @@ from tempervol.service import intake, replies
 from tempervol.service.context import Service, find
 from tempervol.service.errors import ServiceError
 from tempervol.service.rows import Row
-from tempervol.service.specs import Strict
+from tempervol.service.spec_parts import Strict
 from tempervol.service.views import View
 from tempervol.store import jobs
 from tempervol.store.jobs import JobRecord

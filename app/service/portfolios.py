@@ -19,7 +19,7 @@ from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
 from tempervol.service.forecasts import Curve, TailRisk, curve, echo
 from tempervol.service.queries import HorizonQuery, PortfolioQuery
-from tempervol.service.specs import Strict
+from tempervol.service.spec_parts import Strict
 from tempervol.service.views import Estimate, Stamp, estimate
 from tempervol.store.models import ModelRecord
 

@@ -17,6 +17,7 @@ from tempervol.store.observations import ObservationRecord
 class Posterior(Stamp):
     log_evidence: float
     parameters: dict[str, Estimate]
+    weights: dict[str, float] | None = optional("An ensemble's, by member.")
 
 
 class PastPosterior(View):
@@ -53,7 +54,10 @@ def posterior(service: Service, model_id: str) -> Posterior:
     with service.reading(model_id) as (connection, model):
         fit = service.fits.head(connection, model)
     parameters = {name: Estimate(**estimate(each)) for name, each in fit.parameters().items()}
-    return Posterior(**stamp(model), log_evidence=fit.log_evidence, parameters=parameters)
+    weights = model.summary.get("weights")
+    return Posterior(
+        **stamp(model), log_evidence=fit.log_evidence, parameters=parameters, weights=weights
+    )
 
 
 def history(service: Service, model_id: str, after: int, limit: int) -> Listing[PastPosterior]:

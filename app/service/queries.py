@@ -46,3 +46,10 @@ class RiskQuery(DensityQuery, LevelQuery):
 
 class PortfolioQuery(HorizonQuery, LevelQuery):
     pass
+
+
+class BacktestQuery(LevelQuery, SeriesQuery):
+    after: int = Field(0, ge=0, le=10**9, description="Test only the rows after this t.")
+    weights: str | None = Field(
+        None, description='A fixed portfolio of a panel, as A:0.6,B:0.4 or {"A": 0.6, "B": 0.4}.'
+    )

@@ -10,7 +10,8 @@ from pydantic import AfterValidator, Field
 from tempervol.engine.models.data import LARGEST_COVARIATE
 from tempervol.engine.models.units import LARGEST_RETURN, PERCENT_PER
 from tempervol.service.errors import InvalidError
-from tempervol.service.specs import BaseSpec, Strict
+from tempervol.service.spec_parts import Strict
+from tempervol.service.specs import BaseSpec
 
 MOST_ROWS = 100_000
 IDEMPOTENCY_KEY = r"^[ -~]{1,255}$"

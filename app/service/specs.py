@@ -3,15 +3,12 @@
 import json
 import re
 import secrets
-from dataclasses import asdict
 from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
+    AliasChoices,
     Discriminator,
     Field,
     Tag,
@@ -20,16 +17,11 @@ from pydantic import (
 )
 
 from tempervol import engine
+from tempervol.engine.ensemble import AUTO_PARTICLES, FORGETTING, MOST_MEMBERS
 from tempervol.engine.fit import LARGEST_SEED, Fit, Model
-from tempervol.engine.sampled import SampledModel
+from tempervol.service.spec_parts import Sampling, Strict, SVOptions, defaults_of
 
 _ID = re.compile(r"(?!\.+\Z)[\w.^=:@$&!+~-]{1,100}")
-
-
-class Strict(BaseModel):
-    """Refuses unknown fields, NaN and infinity, and text or booleans in place of numbers."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
 def is_id(text: str) -> bool:
@@ -43,72 +35,6 @@ def _check_id(text: str) -> str:
 
 
 ModelId = Annotated[str, AfterValidator(_check_id)]
-
-
-class UniformSpec(Strict):
-    lower: float
-    upper: float
-
-
-class BetaSpec(Strict):
-    a: float
-    b: float
-
-
-class InverseGammaSpec(Strict):
-    shape: float
-    scale: float
-
-
-class NormalSpec(Strict):
-    sd: float
-
-
-class PriorSpec(Strict):
-    """Overrides of the default prior."""
-
-    mu: UniformSpec | None = Field(None, description="Uniform, as a log variance in the unit.")
-    phi: BetaSpec | None = Field(None, description="The Beta law of (phi + 1) / 2.")
-    tau2: InverseGammaSpec | None = None
-    alpha: InverseGammaSpec | None = Field(None, description="The rate of `ou` volatility.")
-    mean: NormalSpec | None = Field(None, description="A constant mean, or a regime's.")
-    beta: NormalSpec | None = Field(None, description="Coefficients, or factor loadings.")
-
-    def build(self) -> engine.Prior:
-        given = self.model_dump(exclude={"mu"}, exclude_none=True)
-        values = {f"{name}_{key}": law[key] for name, law in given.items() for key in law}
-        return engine.Prior(mu_bounds=(self.mu.lower, self.mu.upper) if self.mu else None, **values)
-
-
-def _read_prior(value: Any) -> Any:
-    """Picks the union's branch, so that an error names the field and not every alternative."""
-    if isinstance(value, dict):
-        return PriorSpec.model_validate(value)
-    if value not in (None, "paper") and not isinstance(value, PriorSpec):
-        raise ValueError('leave it out for the default, or give "paper" or an object of overrides')
-    return value
-
-
-class SamplerSpec(Strict):
-    """Whatever is left out gets the variant's default, and reads back with it."""
-
-    move: Literal["pg", "hmc", "pmmh", "phs"] = "pg"
-    variant: Literal["tuned", "paper"] = "tuned"
-    particles: int | None = Field(None, description="Members of the cloud (M).")
-    filter_particles: int | None = Field(None, description="Particles of the filter (N).")
-    moves: int | None = Field(None, description="Sweeps a stage (R). Null: as many as needed.")
-    ess_target: float | None = Field(None, description="As a share of the particles.")
-    tempering: bool = True
-    leapfrog_steps: int | None = Field(None, description="For hmc (L).")
-    adaptation: Literal["I", "II"] | None = Field(
-        None, description="For hmc. I tunes the step size, and II the number of steps too."
-    )
-    pmmh_parameters: list[str] | None = Field(
-        None, description="For phs: those that take the PMMH step. Null: tau2, or all of `ou`'s."
-    )
-
-    def build(self) -> engine.Sampler:
-        return engine.Sampler(**self.model_dump())
 
 
 class BaseSpec(Strict):
@@ -148,43 +74,23 @@ class BaseSpec(Strict):
         return {**self.model_dump(mode="json"), "seed": seed}
 
 
-class SampledSpec(BaseSpec):
-    prior: Annotated[Literal["paper"] | PriorSpec | None, BeforeValidator(_read_prior)] = Field(
-        None, description="Left out: defaults that suit any scale of returns."
-    )
-    sampler: SamplerSpec = SamplerSpec()
-    volatility: Literal["ar1", "ou"] = Field(
-        "ar1", description="The log variance's process. ou is Ornstein-Uhlenbeck, by Euler steps."
-    )
-    euler_steps: int | None = Field(None, description="For ou: steps for each return. Default 10.")
-
+class SampledSpec(Sampling, BaseSpec):
     def settled(self) -> dict[str, Any]:
-        model = self.model
-        assert isinstance(model, SampledModel)
-        filled = {"sampler": asdict(model.sampler), "euler_steps": model.euler_steps}
-        return {**super().settled(), **json.loads(json.dumps(filled))}
-
-    def _arguments(self) -> dict[str, Any]:
-        given = self.model_dump(exclude={"id", "kind", "input"})
-        prior = self.prior if self.prior == "paper" else (self.prior or PriorSpec()).build()
-        return {**given, "seed": self.seed or 0, "prior": prior, "sampler": self.sampler.build()}
+        return super().settled() | defaults_of(self.model)
 
 
-class SVSpec(SampledSpec):
+class SVSpec(SVOptions, SampledSpec):
     """Stochastic volatility for one series."""
 
     kind: Literal["sv"] = "sv"
-    mean: Literal["zero", "constant"] = "zero"
     covariates: list[str] = Field([], description="Names of regressors for the mean.")
-    errors: Literal["normal", "student_t", "skew_t"] = "normal"
-    leverage: bool = Field(False, description="Whether a return moves the next volatility.")
 
     @property
     def regressors(self) -> tuple[str, ...]:
         return tuple(self.covariates)
 
     def build(self) -> Model[Fit]:
-        return engine.SV(**self._arguments())
+        return engine.SV(**self.arguments(self.unit, self.seed))
 
 
 class SwitchingSpec(SampledSpec):
@@ -193,7 +99,7 @@ class SwitchingSpec(SampledSpec):
     kind: Literal["switching_sv"]
 
     def build(self) -> Model[Fit]:
-        return engine.SwitchingSV(**self._arguments())
+        return engine.SwitchingSV(**self.arguments(self.unit, self.seed))
 
 
 class FactorSpec(SampledSpec):
@@ -208,7 +114,24 @@ class FactorSpec(SampledSpec):
         return tuple(self.series)
 
     def build(self) -> Model[Fit]:
-        return engine.FactorSV(**self._arguments())
+        return engine.FactorSV(**self.arguments(self.unit, self.seed))
+
+
+class _Member(Strict):
+    name: str | None = Field(
+        None,
+        validation_alias=AliasChoices("name", "id"),
+        description="By default, from its options.",
+    )
+    unit: Literal["percent", "decimal"] | None = Field(None, description="The ensemble's.")
+
+
+class SVMember(SVOptions, _Member):
+    kind: Literal["sv"] = "sv"
+
+
+class SwitchingMember(Sampling, _Member):
+    kind: Literal["switching_sv"]
 
 
 def _kind(settings: Any) -> str:
@@ -216,14 +139,76 @@ def _kind(settings: Any) -> str:
     return f"<{fields.get('kind', 'sv')}>"
 
 
+Member = Annotated[
+    Annotated[SVMember, Tag("<sv>")] | Annotated[SwitchingMember, Tag("<switching_sv>")],
+    Discriminator(
+        _kind,
+        custom_error_type="unknown_kind",
+        custom_error_message="a member is an object of settings, of the kind sv or switching_sv",
+    ),
+]
+
+
+class EnsembleSpec(BaseSpec):
+    """Models of one series, updated together and pooled by their recent forecasts."""
+
+    kind: Literal["ensemble"]
+    members: list[Member] = Field(min_length=1, max_length=MOST_MEMBERS)
+    forgetting: float = Field(FORGETTING, description="Of past scores, a row. 1 forgets nothing.")
+
+    def build(self) -> engine.Ensemble:
+        models = {}
+        for place, member in enumerate(self.members, 1):
+            options = member.model_dump(
+                include=set(SVOptions.model_fields) - set(Sampling.model_fields),
+                exclude_defaults=True,
+            )
+            words = (
+                value if key in ("errors", "baseline") else key for key, value in options.items()
+            )
+            name = member.name or "-".join((member.kind, *words))
+            if name in models and member.name:
+                raise ValueError(f"members: the name {name[:100]!r} is repeated")
+            kind = engine.SV if member.kind == "sv" else engine.SwitchingSV
+            model = kind(**member.arguments(member.unit or self.unit, None))
+            models[f"{name}-{place}" if name in models else name] = model
+        return engine.Ensemble(
+            unit=self.unit, seed=self.seed or 0, members=models, forgetting=self.forgetting
+        )
+
+    def settled(self) -> dict[str, Any]:
+        settings = super().settled()
+        for given, (name, model) in zip(
+            settings["members"], self.build().members.items(), strict=True
+        ):
+            given |= {"name": name, **defaults_of(model)}
+        return settings
+
+
+class AutoSampler(Strict):
+    particles: int = Field(AUTO_PARTICLES, description="For each member.")
+
+
+class AutoSpec(BaseSpec):
+    """The recommended forecaster for one series. There is nothing to tune."""
+
+    kind: Literal["auto"]
+    sampler: AutoSampler = AutoSampler()
+
+    def build(self) -> Model[Fit]:
+        return engine.Auto(unit=self.unit, seed=self.seed or 0, particles=self.sampler.particles)
+
+
 Spec = Annotated[
     Annotated[SVSpec, Tag("<sv>")]
+    | Annotated[AutoSpec, Tag("<auto>")]
+    | Annotated[EnsembleSpec, Tag("<ensemble>")]
     | Annotated[SwitchingSpec, Tag("<switching_sv>")]
     | Annotated[FactorSpec, Tag("<factor_sv>")],
     Discriminator(
         _kind,
         custom_error_type="unknown_kind",
-        custom_error_message="kind must be sv, switching_sv or factor_sv",
+        custom_error_message="kind must be auto, sv, switching_sv, factor_sv or ensemble",
     ),
 ]
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from tempervol.engine import snapshots
 from tempervol.engine.arrays import Floats
+from tempervol.engine.ensemble import EnsembleFit
 from tempervol.engine.fit import Fit
 from tempervol.service import rewinding
 from tempervol.service.context import Service
@@ -91,6 +92,7 @@ def summarise(fit: Fit, time: str | None, intraday: bool) -> dict[str, Any]:
         "warnings": [asdict(notice) for notice in fit.warnings(intraday=intraday)],
         "forecast": asdict(fit.outlook) if fit.outlook else None,
         "intraday": intraday,
+        **({"weights": fit.weights} if isinstance(fit, EnsembleFit) else {}),
     }
 
 
@@ -131,7 +133,8 @@ class _Slice:
         try:
             for row, (following, score) in zip(returns, steps, strict=True):
                 result = {**asdict(score), **self._modelled(row)}
-                outcomes.append(Outcome(result.pop("t"), result, _posterior(following)))
+                t, sketch = result.pop("t"), result.pop("_sketch")
+                outcomes.append(Outcome(t, result, _posterior(following), sketch))
                 fit = following
                 self.service.metrics.stages.observe(score.stages)
                 self.service.metrics.ess.observe(score.ess)

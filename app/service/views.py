@@ -111,6 +111,7 @@ class RowResult(OwnScores):
     series: dict[str, SeriesScores] | None = optional("Each series' own scores.")
     covariates: dict[str, float | None] | None = optional("As posted.")
     regimes: list[float] | None = optional("The filtered probabilities of regimes 1 and 2.")
+    weights: dict[str, float] | None = optional("An ensemble's, in the forecast for this row.")
 
 
 def row_result(record: ObservationRecord) -> RowResult:

@@ -92,6 +92,14 @@ def delete_after(connection: Connection, key: int, t: int) -> None:
     connection.execute(sa.delete(observations).where(_c.model_key == key, _c.t > t))
 
 
+def sketched(
+    connection: Connection, key: int, first: int, last: int
+) -> Iterable[tuple[int, dict[str, Any], dict[str, Any] | None]]:
+    """Each applied row's t, result and sketch."""
+    query = sa.select(_c.t, _c.result, _c.sketch).where(*_SPAN, _c.result.is_not(None))
+    return connection.execute(query.order_by(_c.t), {"owner": key, "first": first, "last": last})
+
+
 def posteriors(
     connection: Connection, key: int, after: int, limit: int
 ) -> list[tuple[int, str | None, dict[str, Any]]]:

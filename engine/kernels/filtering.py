@@ -24,16 +24,22 @@ from tempervol.engine.kernels.elementary import exp, log, maximum
 from tempervol.engine.kernels.generator import fill_normal, uniform
 from tempervol.engine.kernels.simd import (
     Lanes,
+    anywhere,
     doubles,
+    from_signed,
     gather,
     load,
+    scatter,
     singles,
     sqrt,
     store,
+    to_signed,
     where,
     widen,
     words,
 )
+
+_FEWEST_TO_INDEX = 48
 
 
 class Particles(NamedTuple):
@@ -42,11 +48,11 @@ class Particles(NamedTuple):
     guide: Singles  # (3, time): gain and pull from `look_ahead`, and a spare path
     states: Singles  # (time, particles)
     log_weights: Singles  # (spans, particles)
-    rows: Singles  # (3, particles): running sums, means of the next states, and a spare
+    rows: Singles  # (4, particles): running sums, means of the next states, and two spares
 
 
 def particle_shapes(steps: int, spans: int, particles: int) -> list[tuple[int, ...]]:
-    return [(3, steps), (steps, particles), (spans, particles), (3, particles)]
+    return [(3, steps), (steps, particles), (spans, particles), (4, particles)]
 
 
 @inline
@@ -71,7 +77,7 @@ def run_filter(
     for span in range(len(cuts) - 1):
         log_weights = all_log_weights[min(span, len(all_log_weights) - 1)]
         if span:
-            _draw_ancestors(stream, cumulative, total, means, inherited[free:])
+            _draw_ancestors(stream, cumulative, total, means, rows[3], inherited[free:])
             means, inherited = inherited, means
         for particle in range(count):
             store(log_weights, particle, singles(0))
@@ -111,10 +117,36 @@ def log_misfit(law: Law, sites: Sites, guide: Singles, t: int, x: Lanes, mean: L
 
 @inline
 def _draw_ancestors(
-    stream: Words, cumulative: Singles, total: Lanes, values: Singles, out: Singles
+    stream: Words, cumulative: Singles, total: Lanes, values: Singles, index: Singles, out: Singles
 ) -> None:
+    """With many particles, an index of the running sums (Chen and Asau) narrows each search."""
+    count = len(cumulative)
+    if count < _FEWEST_TO_INDEX:
+        for particle in range(len(out)):
+            store(out, particle, gather(values, search(cumulative, total * uniform(stream))))
+        return
+    scale, passed = (count - 2) / total, singles(0)
+    for cell in range(count):
+        store(index, cell, passed)
+    for particle in range(count - 1):
+        scatter(index, _cell(load(cumulative, particle) * scale, count) + 1, particle + 1)
+    for cell in range(count):  # now the number of running sums in earlier cells
+        passed = maximum(passed, load(index, cell))
+        store(index, cell, passed)
     for particle in range(len(out)):
-        store(out, particle, gather(values, search(cumulative, total * uniform(stream))))
+        level = total * uniform(stream)
+        cells = _cell(level * scale, count)
+        first, last = to_signed(gather(index, cells)), to_signed(gather(index, cells + 1))
+        while anywhere(from_signed(last - first) > 0):
+            middle = (first + last) >> 1
+            short = gather(cumulative, middle) < level
+            first, last = where(short, middle + 1, first), where(short, last, middle)
+        store(out, particle, gather(values, last))
+
+
+@inline
+def _cell(place: Lanes, count: int) -> Lanes:
+    return to_signed(where(place < count - 2, place, count - 2))  # so NaN stays within bounds
 
 
 @inline

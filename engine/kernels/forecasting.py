@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
+from tempervol.engine.kernels.baseline import Baseline, absorb, level
 from tempervol.engine.kernels.chain import Form, Law, drift_mean, law_of, leverage_kick
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp
+from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
 from tempervol.engine.kernels.simd import Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 
 REACH = 10.0  # standard deviations of each normal that are put on the grid
+_BASELINE_RISE = 6.0  # the most, over a forecast: it hardly reverts, and could feed on itself
 
 
 @kernel
@@ -48,7 +50,7 @@ def deposit_normals(
 class Simulated(NamedTuple):
     """Where simulated paths end. Each is a block shaped (groups, draws, 16)."""
 
-    last_state: Singles
+    last_state: Singles  # with the log of any change in the baseline
     total_variance: Singles  # the sum of exp(x)
     total_return: Singles  # without the mean; zero unless the errors were simulated
 
@@ -59,14 +61,16 @@ def simulate_ahead(
     means: Singles,
     horizon: int,
     stride: int,
+    baseline: Baseline,
     rng: np.random.Generator,
 ) -> Simulated:
     """Simulate `horizon` returns, with `stride` steps of the state to each.
 
     The first state has these `means` (groups, draws, 16), less mu, and the laws' first variance.
+    Returns are in units of the baseline's present root.
     """
     out = Simulated(*np.empty((3, *means.shape), np.float32))
-    inputs = laws, form, means, horizon, stride, seed_streams(rng, len(means)), out
+    inputs = laws, form, means, horizon, stride, baseline, seed_streams(rng, len(means)), out
     shapes = [(horizon * stride,), (2,)]
     launch(_simulate, len(means), means.size * horizon * stride, *inputs, scratch=shapes)
     return out
@@ -81,18 +85,23 @@ def _simulate(
     means: Singles,
     horizon: int,
     stride: int,
+    baseline: Baseline,
     streams: Words,
     out: Simulated,
     noise: Singles,
     pair: Singles,
 ) -> None:
+    rule = baseline.rule
+    now = level(rule, baseline.recent, baseline.long_run)
+    ceiling, unit = _BASELINE_RISE * max(now, baseline.long_run), now**rule.power / baseline.opening
     for group in range(first, stop):
         law, stream = law_of(laws, group), streams[group]
         usual = sqrt(law.tau2 - law.kick * law.kick)
         for draw in range(means.shape[1]):
             fill_normal(stream, noise)
             mean, spread = load(means[group], draw), sqrt(law.first_variance)
-            x = variance = total = singles(0)
+            x = variance = total = rise = singles(0)
+            recent, long_run = singles(baseline.recent), singles(baseline.long_run)
             for step in range(horizon * stride):
                 x = law.mu + mean + spread * load(noise, step)
                 mean, spread = drift_mean(law, form, x), usual
@@ -100,11 +109,20 @@ def _simulate(
                     continue
                 scale = exp(0.5 * clip(x, -EXP_LIMIT, EXP_LIMIT))
                 variance += scale * scale
-                if form.heavy_tails or form.leverage:
-                    error = _draw_error(law, form, stream, pair)
-                    total += scale * error
-                    mean += leverage_kick(law, form, error)
-            store(out.last_state[group], draw, x)
+                if not (form.heavy_tails or form.leverage or rule.power):
+                    continue
+                error = _draw_error(law, form, stream, pair)
+                mean += leverage_kick(law, form, error)
+                value = law.location + scale * error
+                if rule.power:
+                    rise = rule.power * log(level(rule, recent, long_run) / now)
+                    value *= exp(0.5 * rise)
+                    count, sign = baseline.count + step + 1, where(value < 0, singles(-1), 1)
+                    square = minimum(unit * value * value, 1e30)
+                    recent, long_run = absorb(rule, count, recent, long_run, square, sign)
+                    recent, long_run = minimum(recent, ceiling), minimum(long_run, ceiling)
+                total += value - law.location
+            store(out.last_state[group], draw, x + rise)
             store(out.total_variance[group], draw, variance)
             store(out.total_return[group], draw, total)
 

@@ -8,7 +8,7 @@ vector and a plain number. Everything here is callable from compiled code only.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -134,22 +134,48 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.void(array, types.intp, value), emit) if fits else None
 
 
+def _items(context: Any, builder: Any, kind: Any, array: Any, rows: Any) -> Iterator[Any]:
+    """Each lane, with the address of its item in its own row of a (rows, 16) array."""
+    data = context.make_array(kind)(context, builder, array).data
+    offsets = builder.add(builder.mul(rows, rows.type(LANES)), rows.type(list(range(LANES))))
+    for lane in map(_lane, range(LANES)):
+        offset = builder.zext(builder.extract_element(offsets, lane), ir.IntType(64))
+        yield lane, builder.gep(data, [offset])
+
+
 @_compiled
 def gather(_: Any, array: Any, rows: Any) -> Any:
     """From a (rows, 16) array, each lane's item in a row of its own choosing."""
     vector = _Vector(array.dtype)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        words = values[1].type
-        offsets = builder.add(builder.mul(values[1], words(LANES)), words(list(range(LANES))))
         result = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        for lane in map(_lane, range(LANES)):
-            offset = builder.zext(builder.extract_element(offsets, lane), ir.IntType(64))
-            result = builder.insert_element(result, builder.load(builder.gep(data, [offset])), lane)
+        for lane, address in _items(context, builder, array, *values):
+            result = builder.insert_element(result, builder.load(address), lane)
         return result
 
     return (vector(array, _WORDS), emit) if array.layout == "C" and array.ndim == 2 else None
+
+
+@_compiled
+def scatter(_: Any, array: Any, rows: Any, number: Any) -> Any:
+    """Write one number to each lane's item in a row of its own choosing."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        for _, address in _items(context, builder, array, *values[:2]):
+            builder.store(values[2], address)
+
+    fits = array.layout == "C" and array.ndim == 2
+    return (types.void(array, _WORDS, array.dtype), emit) if fits else None
+
+
+@_compiled
+def anywhere(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        bits = ir.IntType(LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
+
+    return types.boolean(_MASK), emit
 
 
 @_compiled
@@ -216,3 +242,4 @@ narrow = _conversion(_DOUBLES, _SINGLES, "fptrunc")
 to_bits = _conversion(_SINGLES, _WORDS, "bitcast")
 from_bits = _conversion(_WORDS, _SINGLES, "bitcast")
 from_signed = _conversion(_WORDS, _SINGLES, "sitofp")
+to_signed = _conversion(_SINGLES, _WORDS, "fptosi")

@@ -95,6 +95,18 @@ class Chain:
     ) -> Singles:
         """The kernels' laws for a path that starts the series, or that follows the states
         `previous`, at which `lead` was observed."""
+        key, laws = self._last_laws[0]
+        if key != (given := parameters.tobytes()):  # an update asks for the same ones many times
+            self._last_laws[0] = _, laws = given, self._tabulate(parameters)
+        if previous is None:
+            return laws.copy()
+        return continued(laws, self.sites(lead), flat(previous))
+
+    @cached_property
+    def _last_laws(self) -> list[tuple[bytes | None, Singles]]:
+        return [(None, np.empty(0, np.float32))]
+
+    def _tabulate(self, parameters: Floats) -> Singles:
         named, (mu, phi, tau2) = self.named(parameters), self.step(parameters)
         rows = {"mu": mu, "phi": phi, "tau2": tau2, "first_variance": tau2 / (1 - phi**2)}
         rows |= {row: named[name] for row, name in _AS_GIVEN.items() if name in named}
@@ -105,9 +117,7 @@ class Chain:
         table = np.zeros((len(ROW), len(mu)), np.float32)
         for name, row in rows.items():
             table[ROW[name]] = row
-        if previous is None:
-            return to_lanes(table)
-        return continued(to_lanes(table), self.sites(lead), flat(previous))
+        return to_lanes(table)
 
     def sites(self, observed: Observed) -> Sites:
         """With no stand-ins, so that q is the chain's own law."""

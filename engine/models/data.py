@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.errors import InvalidInputError, require
-from tempervol.engine.models.screening import screen, twins
+from tempervol.engine.models.screening import LOOKBACK, screen, twins
 
 LARGEST_COVARIATE = 1e12
+_TAIL = 4 * LOOKBACK
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,13 @@ class Data:
     def of(cls, returns: Floats, covariates: Floats | None = None) -> Self:
         if covariates is None:
             covariates = np.empty((len(returns), 0))
-        values = np.apply_along_axis(screen, 0, returns)
-        if returns.ndim == 2:
+        if returns.ndim == 1:
+            values = screen(returns)
+        else:
+            values = np.apply_along_axis(screen, 0, returns)
             values[twins(returns) >= 0] = np.nan
-        return cls(returns, covariates, np.nan_to_num(values), ~np.isnan(values))
+        informative = ~np.isnan(values)
+        return cls(returns, covariates, np.where(informative, values, 0.0), informative)
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -51,9 +55,18 @@ class Data:
         return type(self)(*own, self.informative[:, place])
 
     def followed_by(self, later: Self) -> Self:
-        return self.of(
+        """Screening looks back only so far, so it starts again from the last rows alone."""
+        present = np.count_nonzero(~np.isnan(self.returns[-_TAIL:]), axis=0)
+        start = max(len(self) - _TAIL, 0) if np.min(present) > LOOKBACK else 0
+        tail, new = (
+            self.of(np.concatenate((self.returns[start:], later.returns))),
+            len(self) - start,
+        )
+        return type(self)(
             np.concatenate((self.returns, later.returns)),
             np.concatenate((self.covariates, later.covariates)),
+            np.concatenate((self.values, tail.values[new:])),
+            np.concatenate((self.informative, tail.informative[new:])),
         )
 
 

@@ -99,7 +99,7 @@ def _dependent(design: Floats) -> Flags:
 
 
 def review_prior(data: Data, prior: Beta) -> Iterator[Notice]:
-    seen = data.values[data.informative]
+    seen = data.values[-10 * RECENT_ROWS :][data.informative[-10 * RECENT_ROWS :]]
     if len(seen):
         level, doubt = (
             typical_log_variance(np.square(seen)),

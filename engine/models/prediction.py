@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.kernels.baseline import Baseline
 from tempervol.engine.kernels.forecasting import Simulated, simulate_ahead
 from tempervol.engine.kernels.layout import from_lanes
 from tempervol.engine.models.chain import NOTHING, ROW, Chain, Observed
@@ -14,6 +15,7 @@ from tempervol.engine.risk.mixture import Mixture
 
 VARIANCE_PATHS = 2**16  # enough where the return is normal given the path of x
 _RETURN_STEPS, _MOST_RETURN_PATHS = 2**24, 2**19
+NO_BASELINE = Baseline()
 _NODES, _NODE_WEIGHTS = hermegauss(7)
 
 
@@ -25,18 +27,25 @@ class ChainHead:
     parameters: Floats
     ends: Singles  # (draws, members)
     lead: Observed = NOTHING  # what was observed at the ends
+    baseline: Baseline = NO_BASELINE
+
+    @property
+    def feeds_back(self) -> bool:
+        """Whether a return changes the variance of the next."""
+        return self.chain.form.leverage or bool(self.baseline.rule.power)
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulated:
         """About this many paths in all. The results are shaped (draws, members)."""
         laws, means = self._first_step()
         starts = np.tile(means, (1, max(paths // self.ends.size, 1), 1))
-        blocks = simulate_ahead(laws, self.chain.form, starts, horizon, self.chain.stride, rng)
+        form, stride = self.chain.form, self.chain.stride
+        blocks = simulate_ahead(laws, form, starts, horizon, stride, self.baseline, rng)
         return Simulated(*(from_lanes(block, self.ends.shape[1]) for block in blocks))
 
     def normal_state(self, horizon: int) -> tuple[Floats, Floats] | None:
         """The mean (draws, members) and variance (members,) of x at a horizon, if it is normal."""
         (mu, phi, tau2), steps = self.chain.step(self.parameters), horizon * self.chain.stride
-        if self.chain.is_linear:
+        if self.chain.is_linear and not self.feeds_back:
             return mu + phi**steps * (self.ends - mu), tau2 * (1 - phi ** (2 * steps)) / (
                 1 - phi**2
             )
@@ -86,8 +95,8 @@ def predict_sum(
 
     Any `locations` are the sums of the means, shaped (members,), or (1, members) or as the paths.
     """
-    form, where = head.chain.form, 0.0 if locations is None else locations
-    if form.heavy_tails or form.leverage:
+    where = 0.0 if locations is None else locations
+    if head.chain.form.heavy_tails or head.feeds_back:
         paths = min(max(_RETURN_STEPS // horizon, VARIANCE_PATHS), _MOST_RETURN_PATHS)
         totals = head.simulate(horizon, paths, rng).total_return.astype(float)
         return mixing.from_returns(totals + where, weights)

@@ -18,7 +18,7 @@ import numpy as np
 from tempervol.engine.arrays import Floats, Indices
 
 ZERO = 1e-5  # percent; anything smaller is rounding noise in an unchanged price
-_LOOKBACK, _TOO_MANY_ZEROS = 50, 3
+LOOKBACK, _TOO_MANY_ZEROS = 50, 3
 _SHARE_OF_LAST_MOVE = 0.01
 _MIX = np.sqrt([2.0, 3.0, 5.0, 7.0])  # sums up four returns so that unlike ones seldom agree
 
@@ -33,7 +33,7 @@ def screen(returns: Floats) -> Floats:
     repeats = np.zeros(len(values), bool)
     repeats[2:] = (values[2:] == values[1:-1]) & (values[2:] == values[:-2])
     zeros_before: Indices = np.cumsum(zero) - zero
-    lately: Indices = zeros_before - zeros_before[np.maximum(places - _LOOKBACK, 0)]
+    lately: Indices = zeros_before - zeros_before[np.maximum(places - LOOKBACK, 0)]
     last_move = np.maximum.accumulate(np.where(zero, -1, places))
 
     stale = repeats | (zero & ((lately >= _TOO_MANY_ZEROS) | (last_move < 0)))

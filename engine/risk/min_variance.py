@@ -8,6 +8,7 @@ import numpy as np
 from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.errors import require
 from tempervol.engine.risk.portfolios import Scenarios, factor_posterior
+from tempervol.engine.smc.resampling import evenly_spaced
 
 _EQUALITY = 5  # daqp's code for the sense of a constraint
 _SPREAD_BUDGET = 300_000  # of covariance entries, over all the problems solved for the spread
@@ -61,8 +62,7 @@ def for_each_draw(
         holdings = (1 - np.einsum("skm,km->sm", loadings, mean)) / own
         return holdings / holdings.sum(axis=0), scenarios.weights
     count = min(max(_SPREAD_BUDGET // len(own) ** 2, 32), 64)
-    levels = (np.arange(count) + 0.5) / count
-    members = np.minimum(np.cumsum(scenarios.weights).searchsorted(levels), own.shape[1] - 1)
+    members = evenly_spaced(scenarios.weights, count)
     scaled = loadings * np.sqrt(common)
     draws = [
         solve(scaled[..., m] @ scaled[..., m].T + np.diag(own[:, m]), lower, upper) for m in members

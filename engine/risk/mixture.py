@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,9 @@ from scipy import special
 from tempervol.engine.arrays import Floats
 from tempervol.engine.errors import require
 from tempervol.engine.risk.error_laws import NormalErrors, SkewT
+
+_NORMAL = NormalDist()
+_AS_GOOD_AS_NORMAL = 1e7  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -60,31 +64,27 @@ class Mixture:
         return np.minimum(self._average(self._errors.cdf(self._standardised(x))), 1.0)
 
     def quantile(self, probability: float) -> float:
-        return float(self.quantiles([probability])[0])
+        """By Newton's method on the normal score, which is nearly linear, within a bracket."""
+        require(0 < probability < 1, "a probability must lie between 0 and 1")
+        wanted, centre, core = _NORMAL.inv_cdf(probability), self.mean, self._core
+        reach = self.volatility / math.sqrt(min(probability, 1 - probability))  # Chebyshev's bound
+        lowest, highest, x = centre - reach, centre + reach, centre + core * wanted
+        for _ in range(200):
+            z = (x - self._locations) / self._scales
+            score = _NORMAL.inv_cdf(min(max(self._errors.cdf(z) @ self._mass, 1e-300), 1 - 1e-16))
+            density = float((self._errors.pdf(z) / self._scales) @ self._mass)
+            newton = x - (score - wanted) / (density / _NORMAL.pdf(score) + 1e-300)
+            if abs(score - wanted) < 1e-6 or highest - lowest < 1e-12 * core:
+                break
+            lowest, highest = (x, highest) if score < wanted else (lowest, x)
+            middle = (
+                math.asinh((lowest - centre) / core) + math.asinh((highest - centre) / core)
+            ) / 2
+            x = newton if lowest < newton < highest else centre + core * math.sinh(middle)
+        return min(max(newton, lowest), highest)
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
-        """By Newton's method on the normal scores, which are nearly linear, within a bracket."""
-        levels = np.asarray(probabilities, float)
-        require(((levels > 0) & (levels < 1)).all(), "a probability must lie between 0 and 1")
-        scores, centre = special.ndtri(levels), self.mean
-        core = math.exp(self._average(np.log(np.hypot(self._scales, self._locations - centre))))
-        reach = self.volatility / np.sqrt(np.minimum(levels, 1 - levels))  # Chebyshev's bound
-        lowest, highest, x = centre - reach, centre + reach, centre + core * scores
-        for _ in range(200):
-            score = special.ndtri(np.clip(self.cdf(x), 1e-300, 1 - 1e-16))
-            slope = self.pdf(x) / NormalErrors().pdf(score) + 1e-300
-            newton = x - (score - scores) / slope
-            settled = (np.abs(score - scores) < 1e-6) | (highest - lowest < 1e-12 * core)
-            if settled.all():
-                break
-            lowest = np.where(score < scores, x, lowest)
-            highest = np.where(score > scores, x, highest)
-            ends = np.arcsinh((np.array([lowest, highest]) - centre) / core)
-            usable = (newton > lowest) & (newton < highest)
-            x = np.where(
-                settled, x, np.where(usable, newton, centre + core * np.sinh(ends.mean(0)))
-            )
-        return np.asarray(np.clip(newton, lowest, highest))
+        return np.asarray(np.vectorize(self.quantile, otypes=[float])(probabilities))
 
     def grid(self, points: int = 401) -> Floats:
         """Points over all but 2e-6 of the mass: even near the middle, wider apart in the tails."""
@@ -112,6 +112,11 @@ class Mixture:
             standard_error=self._error(beyond) / max(float(self.pdf(quantile)), 1e-100),
             es_standard_error=self._error(overshoot),
         )
+
+    @cached_property
+    def _core(self) -> float:
+        """A typical distance from the mean, which a few wide components do not sway."""
+        return math.exp(self._average(np.log(np.hypot(self._scales, self._locations - self.mean))))
 
     def _standardised(self, x: ArrayLike) -> Floats:
         return np.asarray((np.asarray(x, float)[..., None] - self._locations) / self._scales)
@@ -146,3 +151,15 @@ class Mixture:
         components[1] *= abs(factor)
         components[3:] *= np.sign(factor)
         return type(self)(components, self._batch_mass)
+
+    @classmethod
+    def _pooled(cls, laws: Sequence[Self], weights: Floats) -> Self:
+        parts = [law._components for law in laws]
+        if any(len(part) > 2 for part in parts):
+            normal = np.array([[1 / _AS_GOOD_AS_NORMAL], [0]])
+            parts = [np.vstack((part, normal.repeat(part.shape[1], 1)))[:4] for part in parts]
+        batches, masses = min(len(law._batch_mass) for law in laws), []
+        for law, weight in zip(laws, weights, strict=True):
+            starts = np.arange(batches) * len(law._batch_mass) // batches
+            masses.append(weight * np.add.reduceat(law._batch_mass, starts))
+        return cls(np.hstack(parts), np.hstack(masses))

@@ -1,6 +1,6 @@
 """How an observation compares with the forecast that was made before it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from scipy import special
@@ -61,6 +61,8 @@ class Score(Surprise):
     forecast: Outlook | None  # what was forecast for this row; None before any information
     series: dict[str, SeriesScore] | None = None  # of a panel
     regimes: list[float] | None = None  # of a switching model: their filtered probabilities
+    weights: dict[str, float] | None = None  # of an ensemble: its members' in that forecast
+    _sketch: dict[str, Any] | None = field(default=None, repr=False)  # of that forecast
 
 
 def surprise(v: float, log_predictive: float) -> dict[str, Any]:

@@ -10,7 +10,11 @@ def multinomial(weights: Floats, rng: np.random.Generator) -> Indices:
 
 
 def systematic(weights: Floats, rng: np.random.Generator) -> Indices:
-    return _invert(weights, (np.arange(len(weights)) + rng.random()) / len(weights))
+    return evenly_spaced(weights, len(weights), rng.random())
+
+
+def evenly_spaced(weights: Floats, count: int, offset: float = 0.5) -> Indices:
+    return _invert(weights, (np.arange(count) + offset) / count)
 
 
 def _invert(weights: Floats, levels: Floats) -> Indices:

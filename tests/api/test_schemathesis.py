@@ -1,11 +1,13 @@
 """Generated requests, valid and not, find no server error. SCHEMATHESIS_EXAMPLES runs more."""
 
 import os
+from contextlib import suppress
 
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
+from hypothesis.errors import Unsatisfiable
 from schemathesis import GenerationMode
 
 from tests.helpers import load, register, simulate
@@ -22,7 +24,7 @@ def test_no_request_gets_a_5xx(open_client, mode):
         load(client, register(client, sampler={"particles": 16}), simulate(30))
         statuses = set()
         for operation in sorted(operations, key=lambda each: each.method == "delete"):
-            if mode.is_positive or [*operation.iter_parameters(), *operation.body]:
+            with suppress(Unsatisfiable if mode.is_negative else ()):  # some take no input
                 statuses |= exercise(client, operation.as_strategy(generation_mode=mode))
     assert statuses >= {200, 404} if mode.is_positive else 422 in statuses
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from tempervol.api.common import LARGEST_COUNT, ModelId, PageQuery, StampedPage, TheService, page
-from tempervol.service import comparison, queries, record
+from tempervol.service import backtest, comparison, queries, record
 from tempervol.service.views import RowResult
 
 router = APIRouter(tags=["Checks"])
@@ -26,6 +26,7 @@ class DiagnosticsQuery(queries.SeriesQuery):
 
 class CompareQuery(queries.Query):
     models: str = Field(description="Their ids, with commas between.", examples=["demo"])
+    after: int = Field(0, ge=0, le=LARGEST_COUNT, description="Score only the rows after this t.")
 
 
 @router.get("/models/{id}/outliers", response_model=StampedPage[RowResult])
@@ -47,9 +48,17 @@ def diagnostics(
     return record.calibration(service, model_id, query.after, query.lags, query.series)
 
 
+@router.get("/models/{id}/backtest")
+def backtest_the_forecasts(
+    service: TheService, model_id: ModelId, query: Annotated[queries.BacktestQuery, Query()]
+) -> backtest.Backtest:
+    """Each row against the forecast made before it. Rows fitted in a batch had none."""
+    return backtest.backtest(service, model_id, query)
+
+
 @router.get("/compare")
 def compare_models(
     service: TheService, query: Annotated[CompareQuery, Query()]
 ) -> comparison.Comparison:
-    """Ranks models of the same returns by their evidence. Other data is a 409."""
-    return comparison.compare(service, query.models.split(","))
+    """Ranks models by their evidence and their forecasts. Models of other returns are a 409."""
+    return comparison.compare(service, query.models.split(","), query.after)
