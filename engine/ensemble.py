@@ -140,7 +140,7 @@ class EnsembleFit(OneSeriesFit):
 
     def draws(self) -> tuple[dict[str, Floats], Floats]:
         """Resampled to equal weights, since the members have different ones."""
-        count, found = min(fit._cloud.members for fit in self._fits), {}
+        count, found = min(fit._cloud.members for fit in self._fits), dict[str, Floats]()
         for name, fit in self.members.items():
             values, weights = fit.draws()
             chosen = evenly_spaced(weights, count)

@@ -150,7 +150,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
 
     def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
         """What the sampler sees, and the logs that turn its densities into those of the returns."""
-        return Likelihood.of(data), self._log_unit * data.informative
+        return Likelihood.of(data), np.where(data.informative, self._log_unit, 0.0)
 
     def _restore(self, snapshot: Snapshot, data: Data | None) -> CloudFitType:
         cloud = Cloud.from_arrays(snapshot.head, snapshot.blocks, self._structure.strides)

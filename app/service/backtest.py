@@ -120,12 +120,12 @@ def _risks(record: _Record, level: float) -> tuple[Floats, Floats] | None:
 def _of_model(rows: Rows) -> _Record:
     """A panel's is its equal-weight portfolio's, with the joint log score."""
     table, kept, is_panel = [], [], False
-    for t, result, sketch in rows:
+    for number, result, sketch in rows:
         if result.get("v") is not None and (ahead := result.get("forecast")):
             is_panel = "returns" in result
             value = (sketch or result).get("return", result.get("return")) or 0.0
             table.append(
-                (t, value, result["v"], result["log_predictive"], ahead["var"], ahead["es"])
+                (number, value, result["v"], result["log_predictive"], ahead["var"], ahead["es"])
             )
             kept.append(sketch)
     t, returns, v, scores, *served = np.reshape(table, (-1, 6)).T
@@ -136,10 +136,10 @@ def _of_model(rows: Rows) -> _Record:
 
 def _of_series(rows: Rows, name: str, holdings: Floats) -> _Record:
     table, kept = [], []
-    for t, result, sketch in rows:
+    for number, result, sketch in rows:
         own = (result.get("series") or {}).get(name, {})
         if own.get("v") is not None and own.get("volatility") is not None:
-            table.append((t, result["returns"][name], own["v"], own["log_predictive"]))
+            table.append((number, result["returns"][name], own["v"], own["log_predictive"]))
             kept.append(sketch)
     t, returns, v, scores = np.reshape(table, (-1, 4)).T
     tails = _whole(kept, lambda whole: sketches.for_portfolio(whole, holdings, returns)[0])
@@ -149,12 +149,12 @@ def _of_series(rows: Rows, name: str, holdings: Floats) -> _Record:
 def _of_portfolio(rows: Rows, holdings: Floats) -> _Record:
     """The rows in which every series held had a forecast and a return."""
     table, kept, held = [], [], holdings != 0
-    for t, result, sketch in rows:
+    for number, result, sketch in rows:
         if sketch and result.get("series"):
             values = np.array([*result["returns"].values()], float)[held]
             forecast = np.array([own["volatility"] for own in result["series"].values()], float)
             if np.isfinite(values + forecast[held]).all():
-                table.append((t, values @ holdings[held]))
+                table.append((number, values @ holdings[held]))
                 kept.append(sketch)
     t, returns = np.reshape(table, (-1, 2)).T
     if not kept:

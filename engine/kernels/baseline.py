@@ -29,7 +29,7 @@ class Baseline(NamedTuple):
     """Where a rule stands after some returns. The averages are in units of `opening`."""
 
     rule: Rule = Rule()
-    count: float = 0.0
+    seen: float = 0.0  # returns
     opening: float = 1.0  # the mean square of the first returns, in percent
     recent: float = 1.0
     long_run: float = 1.0

@@ -117,7 +117,7 @@ def _simulate(
                 if rule.power:
                     rise = rule.power * log(level(rule, recent, long_run) / now)
                     value *= exp(0.5 * rise)
-                    count, sign = baseline.count + step + 1, where(value < 0, singles(-1), 1)
+                    count, sign = baseline.seen + step + 1, where(value < 0, singles(-1), 1)
                     square = minimum(unit * value * value, 1e30)
                     recent, long_run = absorb(rule, count, recent, long_run, square, sign)
                     recent, long_run = minimum(recent, ceiling), minimum(long_run, ceiling)

@@ -101,8 +101,9 @@ def test_auto_gives_the_same_answer_in_either_unit_and_stays_sane_far_ahead():
         for u, k in (("percent", 1), ("decimal", 100))
     ]
     assert fits[1].outlook.es * 100 == pytest.approx(fits[0].outlook.es, rel=0.1)
-    year = fits[0].predictive(250)
-    assert 0.7 < year.volatility / (INDEX[:512].std() * np.sqrt(250)) < 1.6
+    year, again = (fit.predictive(250) for fit in fits)
+    assert again.risk().es * 100 == pytest.approx(year.risk().es, rel=0.2)
+    assert 0.7 < year.volatility / (fits[0].outlook.volatility * np.sqrt(250)) < 1.6
     assert year.risk().var < year.risk().es < 6 * year.volatility
 
 
