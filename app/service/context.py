@@ -28,7 +28,7 @@ class Service:
         database = Database(settings.database_url, longest_pause)
         if database.is_sqlite and settings.executor == "queue":
             raise UnusableDatabaseError("TEMPERVOL_EXECUTOR=queue needs PostgreSQL, not SQLite")
-        return cls(settings, database, Fits(settings.cache_memory), Metrics(database))
+        return cls(settings, database, Fits(database, settings.cache_memory), Metrics(database))
 
     @property
     def has_queue(self) -> bool:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cachetools import LRUCache
 
@@ -14,7 +14,8 @@ from tempervol.service.returns import to_inputs
 from tempervol.service.specs import stored_spec
 from tempervol.store import clouds, observations
 from tempervol.store.array_format import Arrays, DamagedCloudError
-from tempervol.store.database import Connection
+from tempervol.store.clouds import Unread
+from tempervol.store.database import Connection, Database
 from tempervol.store.models import ModelRecord
 
 
@@ -37,24 +38,33 @@ class Held:
     revision: int
     fit: Fit
     snapshot: Snapshot
-    whole: bool  # otherwise only its head was read, and it can only forecast
     prices: Floats | None = None
+    checksums: clouds.Checksums = field(default_factory=dict)
+
+    @property
+    def depth(self) -> int:
+        """0 for a head alone, which can forecast; 1 if it can be updated; 2 with all its paths."""
+        blocks = self.snapshot.blocks.values()
+        return bool(blocks) + (bool(blocks) and not any(isinstance(b, Unread) for b in blocks))
 
     @property
     def size(self) -> int:
+        """In bytes, with an allowance for its data and forecasts."""
+        series = len(self.snapshot.head.get("ends", [0]))
         arrays = (*self.snapshot.head.values(), *self.snapshot.blocks.values())
-        return sum(array.nbytes for array in arrays) + 2**17  # and its data and forecasts
+        return sum(array.nbytes for array in arrays) + 32 * self.fit.t * series + 2**17
 
 
 class Fits:
-    def __init__(self, memory: int) -> None:
+    def __init__(self, database: Database, memory: int) -> None:
+        self._database = database
         self._cache: LRUCache[int, Held] = LRUCache(memory, getsizeof=lambda held: held.size)
         self._lock = threading.Lock()
 
     def head(self, connection: Connection, model: ModelRecord) -> Fit:
         """A fit to forecast from. At most the small head is read."""
         if model.resume:
-            with _checking(model, repairable=False):
+            with checking(model, repairable=False):
                 return _from_head(
                     model, clouds.read_head(connection, model.key, set_aside=True)
                 ).fit
@@ -62,7 +72,7 @@ class Fits:
             return self.held(connection, model).fit
         if held := self._cached(model):
             return held.fit
-        with _checking(model):
+        with checking(model):
             return self.keep(
                 model.key, _from_head(model, clouds.read_head(connection, model.key))
             ).fit
@@ -70,30 +80,35 @@ class Fits:
     def whole(self, connection: Connection, model: ModelRecord) -> Fit:
         """A fit with its paths."""
         check_current(model)
-        return self.held(connection, model).fit
+        return self.held(connection, model, depth=2).fit
 
-    def held(self, connection: Connection, model: ModelRecord) -> Held:
+    def held(self, connection: Connection, model: ModelRecord, depth: int = 1) -> Held:
         """The fit to the rows applied so far, for a job to carry on from."""
         held = self._cached(model)
-        if held and held.whole:
+        if held and held.depth >= depth:
             return held
         spec = stored_spec(model.settings)
         if not model.applied:
-            return Held(model.revision, spec.model.start(), Snapshot({}, {}), whole=True)
+            return Held(model.revision, spec.model.start(), Snapshot({}, {}))
         inputs = to_inputs(
             spec, observations.data_between(connection, model.key, 0, model.applied), None
         )
-        with _checking(model):
-            snapshot = Snapshot(
-                clouds.read_head(connection, model.key), clouds.read_blocks(connection, model.key)
+        with checking(model):
+            head, later = clouds.read_head(connection, model.key), self._database
+            blocks, sums = clouds.read_blocks(
+                connection, model.key, head, later if depth < 2 else None
             )
-            fit = snapshots.restore(spec.model, snapshot, inputs.returns, inputs.covariates)
-        return self.keep(model.key, Held(model.revision, fit, snapshot, True, inputs.prices))
+            fit = snapshots.restore(
+                spec.model, Snapshot(head, blocks), inputs.returns, inputs.covariates
+            )
+        return self.keep(
+            model.key, Held(model.revision, fit, snapshots.take(fit), inputs.prices, sums)
+        )
 
     def keep(self, key: int, held: Held) -> Held:
         with self._lock:
             old = self._cache.get(key)
-            newer = old is None or (old.revision, old.whole) <= (held.revision, held.whole)
+            newer = old is None or (old.revision, old.depth) <= (held.revision, held.depth)
             if newer and held.size <= self._cache.maxsize:
                 self._cache[key] = held
         return held
@@ -111,11 +126,11 @@ class Fits:
 def _from_head(model: ModelRecord, head: Arrays) -> Held:
     snapshot = Snapshot(head, {})
     fit = snapshots.restore(stored_spec(model.settings).model, snapshot)
-    return Held(model.revision, fit, snapshot, whole=False)
+    return Held(model.revision, fit, snapshot)
 
 
 @contextmanager
-def _checking(model: ModelRecord, *, repairable: bool = True) -> Iterator[None]:
+def checking(model: ModelRecord, *, repairable: bool = True) -> Iterator[None]:
     try:
         yield
     except (DamagedCloudError, snapshots.MismatchError, KeyError) as error:

@@ -23,6 +23,7 @@ from tempervol.service.returns import to_inputs
 from tempervol.service.specs import BaseSpec, stored_spec
 from tempervol.service.views import estimate
 from tempervol.store import clouds, jobs, models, observations, queue
+from tempervol.store.array_format import DamagedCloudError
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.jobs import JobRecord
 from tempervol.store.models import ModelRecord
@@ -61,8 +62,9 @@ def advance(service: Service, key: int, lane: Lane, stopping: Callable[[], bool]
         return "updates" if more else None
     except InterruptedJobError:
         return "updates"
-    except CloudUnavailableError as error:
-        rewinding.rebuild(service, error.model, str(error.damage))
+    except (CloudUnavailableError, DamagedCloudError) as error:
+        assert model is not None
+        rewinding.rebuild(service, model, str(error.__cause__ or error))
         return "updates"
     except DatabaseUnavailableError:
         raise
@@ -155,7 +157,7 @@ class _Slice:
         if self.stopping():
             raise InterruptedJobError
         if time.monotonic() - self.reported > _SECONDS_A_REPORT:
-            with self.service.database.writing() as connection:
+            with self.service.database.writing(flush=False) as connection:
                 current = models.by_key(connection, self.model.key)
                 if current is None or current.revision != self.model.revision:
                     raise InterruptedJobError
@@ -175,14 +177,15 @@ class _Slice:
         summary = summarise(fit, rows[-1].time if rows else None, intraday and bool(rows))
         snapshot, caught_up = snapshots.take(fit), fit.t >= min(model.resume, model.accepted)
         served = {"summary": summary, "resume": 0} if caught_up else {}
-        with self.service.database.writing() as connection:
+        sums = self.held.checksums
+        with self.service.database.writing(flush=False) as connection:
             if not models.advance(connection, model, applied=fit.t, failure=None, **served):
                 return True
             if model.resume and caught_up:
                 clouds.drop_set_aside(connection, model.key)
             if outcomes:
-                stored = self.held.snapshot.blocks
-                clouds.write(connection, model.key, snapshot.head, snapshot.blocks, stored)
+                parts = snapshot.head, snapshot.blocks, self.held.snapshot.blocks
+                sums = clouds.write(connection, model.key, *parts, sums)
                 observations.record(connection, model.key, outcomes)
             if fit.t == job.last:
                 final = {**summary, "pending": model.accepted - fit.t}
@@ -190,7 +193,7 @@ class _Slice:
                 if self.service.has_queue:
                     queue.announce(connection, model.key)
         if fit.t:
-            self.service.fits.keep(model.key, Held(model.revision + 1, fit, snapshot, True, prices))
+            self.service.fits.keep(model.key, Held(model.revision + 1, fit, snapshot, prices, sums))
         return fit.t < job.last or job.number < model.jobs
 
 

@@ -40,6 +40,10 @@ def encode(arrays: Arrays) -> bytes:
     return b"".join([_PREFIX.pack(_MAGIC, VERSION, checksum), *parts])
 
 
+def checksum_of(payload: bytes) -> int:
+    return int(_PREFIX.unpack_from(payload)[2])
+
+
 def decode(payload: bytes) -> dict[str, NDArray[Any]]:
     if len(payload) < _PREFIX.size + _LENGTH.size:
         raise DamagedCloudError("a stored array is cut short")

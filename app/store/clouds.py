@@ -1,12 +1,25 @@
-"""Each model's stored cloud: one small head, and its paths in blocks of about a megabyte."""
+"""Each model's stored cloud: one small head, and its paths in blocks of about a megabyte.
 
+An ordinary update touches only the last blocks, so the others are read when they are needed. The
+head lists every block's shape and checksum, which also shows if one is lost or out of date.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 import sqlalchemy as sa
+from numpy.typing import NDArray
 
-from tempervol.store.array_format import Arrays, DamagedCloudError, decode, encode
-from tempervol.store.database import Connection
+from tempervol.store.array_format import Arrays, DamagedCloudError, checksum_of, decode, encode
+from tempervol.store.database import Connection, Database
 from tempervol.store.tables import cloud_parts
 
+Checksums = dict[str, int]
+
 _HEAD, _SET_ASIDE = "head", "served"
+_NAMES, _INDEX = "block_names", "block_index"
 _c = cloud_parts.c
 _OWNED = _c.model_key == sa.bindparam("owner")
 _PART = _OWNED, _c.name == sa.bindparam("part")
@@ -16,28 +29,70 @@ _DELETE = sa.delete(cloud_parts).where(*_PART)
 _INSERT = sa.insert(cloud_parts)
 
 
+@dataclass(frozen=True, eq=False)
+class Unread:
+    """Stands for a block, which numpy reads when it makes an array of this."""
+
+    database: Database
+    key: int
+    name: str
+    shape: tuple[int, ...]
+    checksum: int
+    nbytes = 0
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def __array__(self, dtype: object = None, copy: object = None) -> NDArray[Any]:
+        with self.database.reading() as connection:
+            payload = _read(connection, self.key, self.name)
+        states = decode(payload)["states"]
+        if checksum_of(payload) != self.checksum:
+            raise DamagedCloudError(f"the part {self.name} is not the one that the head lists")
+        return states
+
+
 def read_head(connection: Connection, key: int, *, set_aside: bool = False) -> Arrays:
-    payload = connection.scalar(
-        _READ_ONE, {"owner": key, "part": _SET_ASIDE if set_aside else _HEAD}
-    )
-    if payload is None:
-        raise DamagedCloudError("the head of the cloud is missing")
-    return decode(payload)
+    return decode(_read(connection, key, _SET_ASIDE if set_aside else _HEAD))
 
 
-def read_blocks(connection: Connection, key: int) -> Arrays:
-    rows = connection.execute(_READ_BLOCKS, {"owner": key})
-    return {name: decode(payload)["states"] for name, payload in rows}
+def read_blocks(
+    connection: Connection, key: int, head: Arrays, later: Database | None = None
+) -> tuple[dict[str, Any], Checksums]:
+    """Given a database to read them from `later`, they are `Unread` if the head lists them."""
+    names = head[_NAMES].tobytes().decode().split() if _NAMES in head else []
+    listed = dict(zip(names, head[_INDEX].tolist() if names else [], strict=True))
+    checksums = {name: entry[0] for name, entry in listed.items()}
+    if later and listed:
+        return {n: Unread(later, key, n, tuple(e[1:]), e[0]) for n, e in listed.items()}, checksums
+    blocks, found = {}, {}
+    for name, payload in connection.execute(_READ_BLOCKS, {"owner": key}):
+        blocks[name], found[name] = decode(payload)["states"], checksum_of(payload)
+    if listed and found != checksums:
+        raise DamagedCloudError("the blocks are not those that the head lists")
+    return blocks, found
 
 
-def write(connection: Connection, key: int, head: Arrays, blocks: Arrays, stored: Arrays) -> None:
+def write(
+    connection: Connection, key: int, head: Arrays, blocks: Arrays, stored: Arrays, sums: Checksums
+) -> Checksums:
     """Replace the head, and those blocks that are not the very objects already `stored`."""
     changed = {name: block for name, block in blocks.items() if stored.get(name) is not block}
     outdated = [_HEAD, *(name for name in stored if name in changed or name not in blocks)]
     connection.execute(_DELETE, [{"owner": key, "part": name} for name in outdated])
-    parts = {_HEAD: head, **{name: {"states": block} for name, block in changed.items()}}
-    for name, arrays in parts.items():
-        connection.execute(_INSERT, {"model_key": key, "name": name, "payload": encode(arrays)})
+    sums = {name: sums.get(name, 0) for name in blocks}
+    for name, block in changed.items():
+        payload = encode({"states": block})
+        sums[name] = checksum_of(payload)
+        connection.execute(_INSERT, {"model_key": key, "name": name, "payload": payload})
+    index: Arrays = {
+        _NAMES: np.frombuffer(" ".join(blocks).encode(), np.uint8),
+        _INDEX: np.array([(sums[name], *block.shape) for name, block in blocks.items()], np.uint32),
+    }
+    payload = encode({**head, **index})
+    connection.execute(_INSERT, {"model_key": key, "name": _HEAD, "payload": payload})
+    return sums
 
 
 def set_head_aside(connection: Connection, key: int) -> None:
@@ -52,3 +107,10 @@ def drop_set_aside(connection: Connection, key: int) -> None:
 def clear(connection: Connection, key: int) -> None:
     """Remove all but a head that was set aside."""
     connection.execute(sa.delete(cloud_parts).where(_OWNED, _c.name != _SET_ASIDE), {"owner": key})
+
+
+def _read(connection: Connection, key: int, name: str) -> bytes:
+    payload = connection.scalar(_READ_ONE, {"owner": key, "part": name})
+    if not isinstance(payload, bytes):
+        raise DamagedCloudError(f"the part {name} of the cloud is missing")
+    return payload

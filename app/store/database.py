@@ -1,6 +1,7 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
 import json
+import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -60,17 +61,24 @@ class Database:
         """A transaction that sees one consistent state, and holds up no writer."""
         with self._connection() as connection:
             if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN")
+                _run(connection, "BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """A transaction that is durable once the block ends, or undone if it raises."""
+    def writing(self, *, flush: bool = True) -> Iterator[Connection]:
+        """A transaction that is durable once the block ends, or undone if it raises.
+
+        Without `flush` it does not wait for the disk, and a power cut may undo it, whole. That
+        suits what can be worked out again.
+        """
         with self._writer, self._connection() as connection, connection.begin():
             if self.is_sqlite:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
+                _run(connection, f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                _run(connection, "BEGIN IMMEDIATE")
+            elif not flush:
+                connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield connection
 
     def migrate(self) -> None:
@@ -109,6 +117,15 @@ class Database:
             raise
 
 
+def _run(connection: Connection, statement: str) -> None:
+    """On SQLite, past SQLAlchemy, which would take far longer than the statement."""
+    driver: Any = connection.connection.driver_connection
+    try:
+        driver.execute(statement)
+    except sqlite3.OperationalError as error:
+        raise DatabaseUnavailableError(str(error)) from error
+
+
 def _address(url: str) -> sa.URL:
     try:
         address = sa.make_url(url)
@@ -135,7 +152,7 @@ def _prepare_sqlite(connection: Any, _: Any) -> None:
         "page_size = 16384",
         "journal_mode = WAL",
         "journal_size_limit = 67108864",
-        "synchronous = FULL",
+        "secure_delete = FAST",
         "foreign_keys = ON",
     ):
         connection.execute(f"PRAGMA {pragma}")

@@ -1,5 +1,6 @@
 """Queries on each model's log of observations."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -34,7 +35,7 @@ _OWNED = _c.model_key == sa.bindparam("owner")
 _SPAN = _OWNED, _c.t.between(sa.bindparam("first"), sa.bindparam("last"))
 _RECORDS = sa.select(*(_c[field.name] for field in fields(ObservationRecord)))
 _BETWEEN = _RECORDS.where(*_SPAN).order_by(_c.t)
-_DATA = sa.select(_c.data).where(*_SPAN).order_by(_c.t)
+_DATA = sa.select(sa.cast(_c.data, sa.Text)).where(*_SPAN).order_by(_c.t)
 _LAST = _RECORDS.where(_OWNED).order_by(_c.t.desc()).limit(1)
 _INSERT = sa.insert(observations)
 _UPDATE = sa.update(observations).where(_OWNED, _c.t == sa.bindparam("row"))
@@ -59,7 +60,8 @@ def between(connection: Connection, key: int, first: int, last: int) -> list[Obs
 
 
 def data_between(connection: Connection, key: int, first: int, last: int) -> list[dict[str, Any]]:
-    return list(connection.scalars(_DATA, {"owner": key, "first": first, "last": last}))
+    texts = connection.scalars(_DATA, {"owner": key, "first": first, "last": last}).all()
+    return list(json.loads(f"[{','.join(texts)}]"))  # far quicker than one by one
 
 
 def during(connection: Connection, key: int, first: int, last: int) -> list[ObservationRecord]:

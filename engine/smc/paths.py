@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -15,7 +16,10 @@ _SETTLED_BYTES = 2**20
 
 @dataclass(frozen=True)
 class Paths:
-    """Blocks shaped (groups, steps, 16), oldest first. They are shared, and never written to."""
+    """Blocks shaped (groups, steps, 16), oldest first. They are shared, and never written to.
+
+    All but the last two may be anything with a shape that numpy can make an array of.
+    """
 
     stride: int  # steps for each row of data
     blocks: tuple[Singles, ...] = ()
@@ -25,14 +29,14 @@ class Paths:
     def from_whole(cls, stride: int, whole: Singles) -> Self:
         settled = max(whole.shape[1] - WINDOW * stride, 0)
         size = max(_SETTLED_BYTES // whole[:, 0].nbytes, 1)
-        older = (whole[:, start : min(start + size, settled)] for start in range(0, settled, size))
+        cuts = [*range(0, settled - 1, size), settled - 1, settled] if settled else []
+        older = (whole[:, start:stop] for start, stop in pairwise(cuts))
         return cls(stride, (*older, whole[:, settled:].copy()), whole)
 
     @classmethod
     def from_named(cls, stride: int, blocks: Mapping[str, Singles], prefix: str) -> Self:
-        return cls(
-            stride, tuple(blocks[name] for name in sorted(blocks) if name.startswith(prefix))
-        )
+        own = [blocks[name] for name in sorted(blocks) if name.startswith(prefix)]
+        return cls(stride, (*own[:-2], *map(np.asarray, own[-2:])))
 
     def named(self, prefix: str) -> dict[str, Singles]:
         """The blocks, under names that sort by time."""
@@ -44,7 +48,7 @@ class Paths:
 
     def whole(self, *, copy: bool) -> Singles:
         if self._joined is None:
-            return np.concatenate(self.blocks, axis=1)
+            return np.concatenate([*map(np.asarray, self.blocks)], axis=1)
         return self._joined.copy() if copy else self._joined
 
     def between(self, first: int, stop: int, members: int) -> Singles:

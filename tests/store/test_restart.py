@@ -54,8 +54,22 @@ def test_an_ordinary_update_writes_no_more_for_a_longer_history(client, database
         written.clear()
         assert load(client, path, [0.5])["results"][0]["stages"] == 1
         sizes.append(sum(map(len, written)))
-    assert sizes[0] == sizes[1] < 128 * 300
+    assert sizes[0] <= sizes[1] < sizes[0] + 100 < 128 * 300  # the head lists two more blocks
 
     client.delete("/v1/models/300")
     client.delete("/v1/models/5000")
     assert sql(database_url, "SELECT count(*) FROM cloud_parts") == [(0,)]
+
+
+def test_an_ordinary_update_reads_no_old_paths_and_a_full_move_notices_their_loss(
+    open_client, database_url
+):
+    with open_client() as client:
+        path, twin = (register(client, name) for name in "ab")
+        for each in (path, twin):
+            load(client, each, simulate(300))
+    sql(database_url, "DELETE FROM cloud_parts WHERE model_key = 1 AND name = '0/000000'")
+    with open_client() as client:
+        for value, rebuilds in ((0.5, 0), (-30, 1)):
+            assert load(client, path, [value]) == load(client, twin, [value])
+            assert f"tempervol_rebuilds_total {rebuilds}.0" in client.get("/metrics").text
