@@ -2,13 +2,15 @@
 
 import subprocess
 import sys
+import time
 from functools import partial
 
 import numpy as np
 
-from benchmarks.data import FOLDER, food
+from benchmarks.data import FOLDER, food, reference_cases
 from benchmarks.report import figure, seconds
 from tempervol.engine import SV, set_threads
+from tempervol.engine.arrays import Floats
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.whitening import draw_paths
@@ -23,13 +25,25 @@ def main() -> None:
     models = [SV(unit="percent", prior="paper", seed=seed) for seed in range(10)]
     times = [seconds(partial(model.fit, returns)) for model in models]
     figure("batch fit, median of 10 seeds", float(np.median(times)), "s", most=3)
-    figure(
-        "sequential from t = 0", seconds(lambda: models[0].start().update(returns)), "s", most=60
-    )
+    started = time.perf_counter()
+    evidence = models[0].start().update(returns)[0].log_evidence
+    figure("sequential from t = 0", time.perf_counter() - started, "s", most=15)
+    error = abs(evidence - reference_cases()["food"][1]["log_evidence"])
+    figure("sequential from t = 0: error of the log evidence", error, most=0.3)
+    figure("batch fit: two threads against one", _speed_up(models, returns), least=1.8)
     figure("paper conditional SMC, N = 150: a particle-step on one core", _filter(), "ns", most=15)
     if (probe := FOLDER / "probes" / "whitened_move.py").exists():
         output = subprocess.run([sys.executable, probe], capture_output=True, text=True, check=True)
         print("yardstick, the whitened move alone:", "; ".join(output.stdout.splitlines()[-2:]))
+
+
+def _speed_up(models: list[SV], returns: Floats) -> float:
+    ratios = []
+    for model in models:
+        one, two = (set_threads(count) or seconds(partial(model.fit, returns)) for count in (1, 2))
+        ratios.append(one / two)
+    set_threads()
+    return float(np.median(ratios))
 
 
 def _filter() -> float:

@@ -2,14 +2,15 @@
 
 import tempfile
 import time
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks.accuracy import errors, tolerances
-from benchmarks.data import reference_cases
-from benchmarks.report import figure
+from benchmarks.data import industries, reference_cases
+from benchmarks.report import figure, seconds
 from benchmarks.server import Server
 from tempervol.engine.arrays import Floats
 
@@ -40,6 +41,30 @@ def post_each(server: Server, path: str, returns: Floats) -> tuple[list[float], 
     return times, written
 
 
+def report(label: str, times: list[float], *limits: float | None) -> None:
+    values = {"median": np.median(times), "mean": np.mean(times), "p99": np.quantile(times, 0.99)}
+    for (name, value), most in zip_longest(values.items(), limits):
+        figure(f"{label}: {name}", float(value), "ms", most=most)
+
+
+def long_history(server: Server, returns: Floats) -> None:
+    """Posts go to the two models in turn, so that both meet the same noise."""
+    series = {3001: returns, 30_000: np.concatenate([*industries().values()])[:30_000]}
+    paths = [load(server, f"t{size}", each, prior="paper") for size, each in series.items()]
+    days = industries()["Beer"][-400:, None]
+    short, long = np.transpose([[post_each(server, p, day)[0][0] for p in paths] for day in days])
+    report("POST at T = 30,000", long.tolist())
+    figure("POST at T = 30,000 over 3001: median", np.median(long) / np.median(short), most=1.5)
+    figure("POST at T = 30,000 over 3001: mean", long.mean() / short.mean(), most=5)
+
+
+def auto(server: Server, returns: Floats) -> None:
+    load(server, "compiling", returns[:300], kind="auto")
+    fitting = seconds(lambda: load(server, "auto", returns, kind="auto"))
+    figure("auto: fit of 3001 days, over HTTP", fitting, "s", most=20)
+    report("auto: POST", post_each(server, "/v1/models/auto", returns[-200:])[0], 100)
+
+
 def main() -> None:
     returns, case = reference_cases()["food"]
     with tempfile.TemporaryDirectory(dir=".") as name:
@@ -52,9 +77,7 @@ def main() -> None:
             server.stop()
             figure("start once compiled", server.start(), "s", most=5)
             times += post_each(server, path, returns[2700:])[0]
-            figure("POST of one return: median", float(np.median(times)), "ms", most=25)
-            figure("POST of one return: mean", float(np.mean(times)), "ms")
-            figure("POST of one return: p99", float(np.quantile(times, 0.99)), "ms", most=600)
+            report("POST of one return", times, 10, 25, 150)
             for route in ("var", "predictive"):
                 reads = [timed(server, "GET", f"{path}/{route}") for _ in range(300)]
                 figure(f"GET /{route}: median", float(np.median(reads)), "ms", most=5)
@@ -76,5 +99,7 @@ def main() -> None:
                 "MB",
                 most=600,
             )
+            auto(server, returns)
+            long_history(server, returns)
         finally:
             server.kill()

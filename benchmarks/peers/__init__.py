@@ -1,0 +1,129 @@
+"""Effective draws a second, beside particles, NumPyro and stochvol; an update beside a GARCH refit.
+
+Effective draws are the posterior variance over the mean squared error of the estimated mean, across
+seeds and against the reference, for the worst parameter. Each peer runs in an environment of its
+own, one seed to a core, and is credited with all the cores. Compiling is not timed.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from arch import arch_model
+from matplotlib.figure import Figure
+
+from benchmarks.data import reference_cases
+from benchmarks.report import figure, seconds
+from tempervol.engine import SV
+from tempervol.engine.arrays import Floats
+from tempervol.engine.warm_up import warm_up
+
+HERE = Path(__file__).parent
+ROOT = HERE.parent.parent
+OUR_SEEDS, THEIR_SEEDS = 40, 6
+STOCHVOL = 29  # R stochvol 3.2.9's default sampler on one core, as reported with the reference
+_PINS = {"particles": ["particles==0.4"], "numpyro": ["numpyro==0.22.0", "jax==0.10.2"]}
+_CORES = os.cpu_count() or 1
+
+Run = Mapping[str, Any]  # "means" by parameter, and "seconds"
+
+
+def rate(runs: Sequence[Run], case: Mapping[str, Any]) -> float:
+    errors = [[(r["means"][n] - case["mean"][n]) / sd for n, sd in case["sd"].items()] for r in runs]
+    return float(1 / np.square(errors).mean(axis=0).max() / np.mean([r["seconds"] for r in runs]))
+
+
+def ours(returns: Floats, seed: int) -> Run:
+    started = time.perf_counter()
+    found = SV(unit="percent", prior="paper", seed=seed).fit(returns).parameters()
+    return {"means": {n: s.mean for n, s in found.items()}, "seconds": time.perf_counter() - started}
+
+
+def environment(package: str) -> Path:
+    folder = ROOT / "build" / "peers" / package
+    if not (folder / "ready").exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        subprocess.run([folder / "bin" / "pip", "install", "--quiet", *_PINS[package]], check=True)
+        (folder / "ready").touch()
+    return folder / "bin" / "python"
+
+
+def theirs(package: str, method: str, returns: Floats, case: Mapping[str, Any]) -> list[Run]:
+    command = [environment(package), HERE / f"run_{package}.py"]
+    one_core = {
+        "OMP_NUM_THREADS": "1",
+        "JAX_PLATFORMS": "cpu",
+        "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false",
+    }
+
+    def run(seed: int) -> Run:
+        task = json.dumps({"method": method, "seed": seed, "returns": returns.tolist(), **case})
+        found = json.loads(
+            subprocess.check_output(command, input=task, text=True, env=os.environ | one_core)
+        )
+        return {**found, "seconds": found["seconds"] / _CORES}
+
+    with ThreadPoolExecutor(_CORES) as pool:
+        return [*pool.map(run, range(THEIR_SEEDS))]
+
+
+def keeping_current(returns: Floats) -> dict[str, float]:
+    """Mean milliseconds for each of the last 200 days."""
+    fit, times = SV(unit="percent", seed=1).fit(returns[:-200]), []
+    for day in range(len(returns) - 200, len(returns)):
+        started = time.perf_counter()
+        fit, _ = fit.update(returns[day])
+        assert fit.outlook
+        update, model = time.perf_counter() - started, arch_model(returns[: day + 1])
+        with warnings.catch_warnings(action="ignore"):
+            times.append((update, seconds(lambda m=model: m.fit(disp="off").forecast())))
+    labels = "tempervol: an update", "arch: a GARCH(1, 1) refit"
+    return dict(zip(labels, 1000 * np.mean(times, axis=0), strict=True))
+
+
+def plot(rates: Mapping[str, float], costs: Mapping[str, float]) -> Path:
+    page = Figure(figsize=(8, 4.2), layout="constrained")
+    panels = page.subplots(2, height_ratios=[len(rates), len(costs)])
+    titles = "Effective draws a second (log scale)", "Milliseconds to take in a new day"
+    for axes, values, title in zip(panels, (rates, costs), titles, strict=True):
+        colours = ["#1f5fa8" if name.startswith("tempervol") else "#9aa5b1" for name in values]
+        bars = axes.barh([*values], [*values.values()], color=colours, log=values is rates)
+        axes.bar_label(bars, [f"{v:,.0f}" if v > 99 else f"{v:.2g}" for v in values.values()], padding=3)
+        axes.set_title(title, loc="left")
+        axes.invert_yaxis()
+        axes.margins(x=0.12)
+        axes.spines[["top", "right"]].set_visible(False)
+    page.savefig(path := ROOT / "docs" / "figures" / "peers.png", dpi=110)
+    return path
+
+
+def main() -> None:
+    warm_up()
+    cases, rates = reference_cases(), {}
+    for name, rivals in (
+        ("food", {"NumPyro: NUTS": ("numpyro", "nuts"), "particles: CSMC": ("particles", "csmc")}),
+        ("food_first_250", {"particles: SMC²": ("particles", "smc2")}),
+    ):
+        (returns, case), days = cases[name], f"{len(cases[name][0])} days"
+        best = rates[f"tempervol, {days}"] = rate([ours(returns, s) for s in range(OUR_SEEDS)], case)
+        figure(f"tempervol, {days}: effective draws a second", best, least=1000 if name == "food" else None)
+        found = {label: rate(theirs(*peer, returns, case), case) for label, peer in rivals.items()}
+        quoted = {"stochvol (quoted, doubled)": 2 * STOCHVOL} if name == "food" else {}
+        for label, value in (quoted | found).items():
+            rates[f"{label}, {days}"] = value
+            figure(f"{label}: effective draws a second", value)
+            figure(f"{label}: ours over theirs", best / value)
+    costs = keeping_current(cases["food"][0])
+    for label, value in costs.items():
+        figure(f"{label}, mean", value, "ms")
+    update, refit = costs.values()
+    figure("a refit's time over an update's", refit / update, least=1)
+    print(f"The plot is {plot(rates, costs).relative_to(ROOT)}")
