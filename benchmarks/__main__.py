@@ -5,7 +5,17 @@ import sys
 
 from benchmarks.report import machine
 
-NAMES = ("peers", "engine", "service", "desk", "accuracy", "forecasts", "panel", "portfolios", "moves")
+NAMES = (
+    "peers",
+    "engine",
+    "service",
+    "desk",
+    "accuracy",
+    "forecasts",
+    "panel",
+    "portfolios",
+    "moves",
+)
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

@@ -37,14 +37,19 @@ Run = Mapping[str, Any]  # "means" by parameter, and "seconds"
 
 
 def rate(runs: Sequence[Run], case: Mapping[str, Any]) -> float:
-    errors = [[(r["means"][n] - case["mean"][n]) / sd for n, sd in case["sd"].items()] for r in runs]
+    errors = [
+        [(r["means"][n] - case["mean"][n]) / sd for n, sd in case["sd"].items()] for r in runs
+    ]
     return float(1 / np.square(errors).mean(axis=0).max() / np.mean([r["seconds"] for r in runs]))
 
 
 def ours(returns: Floats, seed: int) -> Run:
     started = time.perf_counter()
     found = SV(unit="percent", prior="paper", seed=seed).fit(returns).parameters()
-    return {"means": {n: s.mean for n, s in found.items()}, "seconds": time.perf_counter() - started}
+    return {
+        "means": {n: s.mean for n, s in found.items()},
+        "seconds": time.perf_counter() - started,
+    }
 
 
 def environment(package: str) -> Path:
@@ -96,7 +101,9 @@ def plot(rates: Mapping[str, float], costs: Mapping[str, float]) -> Path:
     for axes, values, title in zip(panels, (rates, costs), titles, strict=True):
         colours = ["#1f5fa8" if name.startswith("tempervol") else "#9aa5b1" for name in values]
         bars = axes.barh([*values], [*values.values()], color=colours, log=values is rates)
-        axes.bar_label(bars, [f"{v:,.0f}" if v > 99 else f"{v:.2g}" for v in values.values()], padding=3)
+        axes.bar_label(
+            bars, [f"{v:,.0f}" if v > 99 else f"{v:.2g}" for v in values.values()], padding=3
+        )
         axes.set_title(title, loc="left")
         axes.invert_yaxis()
         axes.margins(x=0.12)
@@ -113,8 +120,14 @@ def main() -> None:
         ("food_first_250", {"particles: SMC²": ("particles", "smc2")}),
     ):
         (returns, case), days = cases[name], f"{len(cases[name][0])} days"
-        best = rates[f"tempervol, {days}"] = rate([ours(returns, s) for s in range(OUR_SEEDS)], case)
-        figure(f"tempervol, {days}: effective draws a second", best, least=1000 if name == "food" else None)
+        best = rates[f"tempervol, {days}"] = rate(
+            [ours(returns, s) for s in range(OUR_SEEDS)], case
+        )
+        figure(
+            f"tempervol, {days}: effective draws a second",
+            best,
+            least=1000 if name == "food" else None,
+        )
         found = {label: rate(theirs(*peer, returns, case), case) for label, peer in rivals.items()}
         quoted = {"stochvol (quoted, doubled)": 2 * STOCHVOL} if name == "food" else {}
         for label, value in (quoted | found).items():

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Discriminator, Field, Tag
 
-from tempervol.api import examples
+from tempervol.api import examples, problems
 from tempervol.api.common import (
     LARGEST_COUNT,
     ModelId,
@@ -22,6 +22,7 @@ from tempervol.api.common import (
 from tempervol.service import intake, queries, record, replies
 from tempervol.service.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
 from tempervol.service.views import RowResult
+from tempervol.store.database import DatabaseUnavailableError
 
 router = APIRouter(prefix="/models/{id}", tags=["Observations"])
 
@@ -114,9 +115,20 @@ async def outcome(
                 ):
                     await changed.wait()
             changed.clear()
-            answer = await run_in_threadpool(replies.reply, runtime.service, model_id, job)
+            over = time.monotonic() >= deadline or runtime.stopping.is_set()
+            try:
+                answer = await run_in_threadpool(replies.reply, runtime.service, model_id, job)
+            except DatabaseUnavailableError:
+                if not wake:
+                    raise
+                if over:  # a plain 503 would suggest that nothing was stored
+                    where = replies.location(model_id, job)
+                    return problems.unavailable(
+                        f"The rows are stored, as {where}, but the database has gone away since."
+                    )
+                continue
             done = isinstance(answer, replies.Reply)
-            if done or time.monotonic() >= deadline or runtime.stopping.is_set():
+            if done or over:
                 break
     headers = None if done else {"Location": replies.location(model_id, job)}
     content = answer.model_dump_json(by_alias=True)
