@@ -37,9 +37,11 @@ def test_an_installed_copy(way, tmp_path):
     assert {path.relative_to(source / "app") for path in source.glob("app/**/*.*")} <= shipped
 
     server = Server(tmp_path, PYTHONPATH=str(target))
-    server.command = target / "bin" / "tempervol", *server.command[1:]
-    server.command = [*map(str, server.command)]
+    server.command = [str(target / "bin" / "tempervol"), *server.command[1:]]
+    where = "import tempervol.engine as engine; print(engine.__file__)"
+    assert run(sys.executable, "-c", where, env=server.environment, cwd=tmp_path).startswith(
+        str(target)
+    )
     with server:
         assert load(server.client, register(server.client), simulate(30))["forecast"]["var"] > 0
         assert server.client.get("/", follow_redirects=True).is_success
-    assert list(target.glob("tempervol/engine/kernels/__pycache__/chain.*")), "another copy ran"
