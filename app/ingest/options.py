@@ -1,5 +1,6 @@
 """What a user can tell the reader. Whatever is left unset is worked out from the file."""
 
+from datetime import date
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -35,6 +36,7 @@ class ReadOptions(BaseModel):
     duplicates: Literal["refuse", "first", "last"] = Field(
         "refuse", description="Which row to keep when a time is repeated with another value."
     )
+    since: str | None = Field(None, description="Leave out the rows before this date, YYYY-MM-DD.")
     time_column: str | None = Field(None, description="The column of times, or 'none'.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="Order of day, month and year in dates such as 03/04/2020."
@@ -61,6 +63,14 @@ class ReadOptions(BaseModel):
     )
     sheet: str | None = Field(None, description="The sheet of a workbook, by name.")
     member: str | None = Field(None, description="The file inside a zip archive, by name.")
+
+    @field_validator("since")
+    @classmethod
+    def _iso_date(cls, value: str | None) -> str | None:
+        try:
+            return None if value is None else date.fromisoformat(value).isoformat()
+        except ValueError:
+            raise ValueError("give a date such as 2015-01-31") from None
 
     @field_validator("delimiter")
     @classmethod

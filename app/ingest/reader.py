@@ -18,7 +18,7 @@ from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.parquet import read_parquet
 from tempervol.ingest.prices import require_positive, warn_of_splits
 from tempervol.ingest.report import Report
-from tempervol.ingest.series import Series, align, in_order
+from tempervol.ingest.series import Series, align, from_date, in_order
 from tempervol.ingest.sources import Source, choose_sources, list_sources
 from tempervol.ingest.table import Table
 from tempervol.ingest.timeline import Timeline, find_timelines
@@ -36,6 +36,9 @@ def read(data: bytes, options: ReadOptions, max_bytes: int) -> Table:
     sources = list_sources(block.body, columns, timelines, options, report)
     chosen = choose_sources(sources, options.column, report)
     every, zoned = _parse(block.body, chosen, timelines, options, report)
+    if options.since:
+        every = from_date(every, options.since, bool(timelines), report)
+    names = [series.name for series in every]
     every = _without_empty(every, bool(options.column), report)
     if timelines:
         every = in_order(every, options.duplicates, report)
@@ -55,7 +58,11 @@ def read(data: bytes, options: ReadOptions, max_bytes: int) -> Table:
 
     stamps, lines, values = align(every)
     times = to_iso(Times(pl.Series(stamps), zoned)) if timelines else None
-    return Table(times, values, lines, kind, unit, [source.name for source in sources], report)
+    if options.column:
+        values = {name: values.get(name, np.full(len(stamps), np.nan)) for name in names}
+    guessed = bool(unit) and not options.unit and not any(each.marked_percent for each in every)
+    available = [source.name for source in sources]
+    return Table(times, values, lines, kind, unit, guessed, available, report)
 
 
 def _load(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> Grid:
@@ -112,10 +119,13 @@ def _timed_rows(
 
 def _without_empty(every: list[Series], asked: bool, report: Report) -> list[Series]:
     empty = [series.name for series in every if np.isnan(series.values).all()]
-    if empty and (asked or len(empty) == len(every)):
+    if len(empty) == len(every):
         raise ReadError(
             f"There is nothing but gaps in {listing(empty)}. Choose another with `column=NAME`.",
             option="column",
         )
-    report.skip(f"columns with no values: {listing(empty)}", len(empty))
+    if empty and asked:
+        report.warn("empty_columns", f"There is nothing but gaps in {listing(empty)}.")
+    else:
+        report.skip(f"columns with no values: {listing(empty)}", len(empty))
     return [series for series in every if series.name not in empty]

@@ -28,6 +28,18 @@ class Series:
         )
 
 
+def from_date(every: list[Series], since: str, timed: bool, report: Report) -> list[Series]:
+    first = np.datetime64(since, "us").astype(np.int64)
+    kept = [series.take(np.flatnonzero(series.stamps >= first)) for series in every]
+    if not timed or not any(len(series.stamps) for series in kept):
+        raise ReadError(
+            f"No row has a time from {since} on. Change `since=DATE`, or leave it out.",
+            option="since",
+        )
+    report.skip(f"rows before {since}", max(int((series.stamps < first).sum()) for series in every))
+    return kept
+
+
 def in_order(every: list[Series], duplicates: str, report: Report) -> list[Series]:
     steps = np.concatenate([np.diff(series.stamps) for series in every[:20]])
     rising, falling = (steps > 0).any(), (steps < 0).any()

@@ -22,6 +22,7 @@ class Table:
         columns: The chosen columns by name, NaN where missing.
         lines: Each row's line in the file, from 1; the earliest, if it draws on several.
         unit: The unit of returns; None for prices.
+        unit_guessed: Whether only the size of the returns told their unit.
         available: Every name that the `column` option can pick.
     """
 
@@ -30,6 +31,7 @@ class Table:
     lines: Integers
     input: Input
     unit: Unit | None
+    unit_guessed: bool
     available: list[str]
     report: Report
 
