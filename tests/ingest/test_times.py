@@ -106,3 +106,10 @@ def test_repeated_times():
     assert values(read(content, duplicates="first")) == {"Close": [100]}
     assert values(read(content, duplicates="last")) == {"Close": [101]}
     assert len(read(content.replace("101", "100"))) == 1
+
+
+def test_since_leaves_out_earlier_rows_and_their_faults():
+    table = read("Date,Close\n2020-01-02,-5\n2020-01-03,6\n2020-01-06,7", since="2020-01-03")
+    assert table.times == ["2020-01-03", "2020-01-06"]
+    assert [each.count for each in table.report.skipped] == [1]
+    assert refusal("Close\n5\n6", since="1960-01-01").option == "since"

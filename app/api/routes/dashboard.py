@@ -1,0 +1,63 @@
+"""The dashboard at `/`, and what it shows of a model, as JSON or as one HTML file."""
+
+import mimetypes
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import Field
+
+from tempervol.api.common import ModelId, TheService
+from tempervol.engine.fit import LONGEST_HORIZON
+from tempervol.service.overview import overview
+from tempervol.service.queries import LevelQuery, PortfolioQuery
+from tempervol.web import pages
+
+router = APIRouter(prefix="/models/{id}", tags=["Checks"])
+page_router = APIRouter(include_in_schema=False)
+
+mimetypes.add_type("text/javascript", ".js")  # Windows may say otherwise, and modules then fail
+_FILES = StaticFiles(directory=pages.STATIC)
+_HEADERS = {
+    "Content-Security-Policy": pages.DASHBOARD_POLICY,
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+
+
+class ReportQuery(LevelQuery):
+    horizon: int = Field(1, ge=1, le=LONGEST_HORIZON, description="Steps ahead, summed.")
+
+
+Options = Annotated[ReportQuery, Query()]
+
+
+@router.get(
+    "/report",
+    response_class=Response,
+    responses={200: {"content": {"text/html": {"schema": {"type": "string"}}}}},
+)
+def download_a_report(service: TheService, model_id: ModelId, query: Options) -> Response:
+    """The model's page of the dashboard, as one HTML file that needs no network."""
+    whole = overview(service, model_id, PortfolioQuery(**query.model_dump()))
+    return HTMLResponse(pages.report(whole))
+
+
+@router.get("/overview", include_in_schema=False)
+def overview_for_the_dashboard(service: TheService, model_id: ModelId, query: Options) -> Response:
+    """Not part of the API: it changes with the scripts that read it."""
+    return JSONResponse(overview(service, model_id, PortfolioQuery(**query.model_dump())))
+
+
+@page_router.get("/")
+def dashboard() -> Response:
+    return HTMLResponse(pages.dashboard(), headers=_HEADERS)
+
+
+@page_router.get("/static/{name:path}")
+async def static_file(request: Request, name: str) -> Response:
+    response = await _FILES.get_response(name, request.scope)
+    response.headers.update(_HEADERS)
+    return response

@@ -1,0 +1,148 @@
+"""Says in plain words whether a model's record supports its forecasts.
+
+With so many tests, a sound model would fail one at 5% a third of the time. So a test fails
+below 1%, and between the two it is only borderline.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Outcome = Literal["pass", "borderline", "fail", "untested"]
+
+_FAILS_BELOW, _BORDERLINE_BELOW = 0.01, 0.05
+_FEWEST_SCORED = 100
+_FATAL_WARNINGS = {"prices_as_returns", "unit_looks_wrong"}
+_DOUBTFUL_WARNINGS = {
+    "implausible_return",
+    "input_uncertain",
+    "low_diversity",
+    "mixed_units",
+    "possible_split",
+    "prior_conflict",
+    "stale_prices",
+    "unit_uncertain",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    test: str
+    question: str
+    outcome: Outcome
+    finding: str
+    p_value: float | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    grade: Literal["sound", "caution", "unreliable", "untested"]
+    headline: str
+    reason: str
+    checks: list[Check]
+
+
+def judge(
+    backtest: Mapping[str, Any], diagnostics: Mapping[str, Any], warnings: Sequence[str]
+) -> Verdict:
+    """Takes the answers of `/backtest` and `/diagnostics`, and the codes of the warnings."""
+    checks = [*_tail_checks(backtest), *_density_checks(diagnostics["v"])]
+    if _FATAL_WARNINGS.intersection(warnings):
+        reason = "The data does not look like returns in this unit: see the warnings."
+        return Verdict("unreliable", "Do not rely on it", reason, checks)
+    if backtest["scored"] < _FEWEST_SCORED:
+        reason = f"It takes {_FEWEST_SCORED} scored forecasts, and there are {backtest['scored']}."
+        return Verdict("untested", "Too early to judge", reason, checks)
+
+    record = (
+        f"Losses went beyond the {backtest['level'] * 100:g}% VaR in {backtest['breaches']:,} of "
+        f"{backtest['scored']:,} one-step forecasts, against {backtest['expected']:.1f} expected."
+    )
+    zone = (backtest["traffic_light"] or {}).get("zone")
+    count, too_many = checks[0], backtest["breaches"] > backtest["expected"]
+    if too_many and count.outcome == "fail":
+        return Verdict("unreliable", "Do not rely on it", f"{record} That is too many.", checks)
+    if zone == "red":
+        reason = f"{record} The latest breaches put it in the red zone."
+        return Verdict("unreliable", "Do not rely on it", reason, checks)
+    doubts = [check.finding for check in checks if check.outcome == "fail"]
+    if too_many and count.outcome == "borderline":
+        doubts.insert(0, "That is on the high side.")
+    elif zone == "yellow":
+        doubts.insert(0, "The latest breaches put it in the yellow zone.")
+    if _DOUBTFUL_WARNINGS.intersection(warnings):
+        doubts.append("See the warnings.")
+    if doubts:
+        return Verdict("caution", "Use with care", " ".join([record, *doubts]), checks)
+    return Verdict("sound", "It has held up", f"{record} No test rejects the model.", checks)
+
+
+def _tail_checks(backtest: Mapping[str, Any]) -> Iterator[Check]:
+    too_many = backtest["breaches"] > backtest["expected"]
+    yield _check(
+        backtest["kupiec"],
+        "Kupiec",
+        "Is the VaR breached as often as it should be?",
+        "The count of breaches is in line with the level.",
+        f"The VaR is too {'low' if too_many else 'high'} for its level.",
+    )
+    yield _check(
+        backtest["christoffersen"],
+        "Christoffersen",
+        "Do breaches come one at a time?",
+        "A breach does not make the next more likely.",
+        "Breaches come in clusters.",
+    )
+    yield _check(
+        backtest["acerbi_szekely"],
+        "Acerbi-Szekely",
+        "Does the expected shortfall cover the worst losses?",
+        "Losses beyond the VaR are in line with it.",
+        "Losses beyond the VaR do not match the expected shortfall.",
+    )
+    yield _check(
+        backtest["berkowitz"],
+        "Berkowitz",
+        "Does the forecast pass a likelihood test?",
+        "The scores behave as the model says.",
+        "The scores do not behave as the model says.",
+    )
+
+
+def _density_checks(v: Mapping[str, Any] | None) -> Iterator[Check]:
+    tests = v or {}
+    yield _check(
+        tests.get("anderson_darling"),
+        "Anderson-Darling on v",
+        "Does the forecast have the right shape?",
+        "Returns fall where the forecasts put them.",
+        "The forecast distribution has the wrong centre, width or shape.",
+    )
+    yield _check(
+        tests.get("ljung_box"),
+        "Ljung-Box on v",
+        "Is the direction of the surprises random?",
+        "One surprise says nothing of the next.",
+        "Returns have a trend or reversal that the model misses.",
+    )
+    yield _check(
+        tests.get("ljung_box_squares"),
+        "Ljung-Box on v²",
+        "Does the model keep up with volatility?",
+        "Large surprises do not cluster.",
+        "Large surprises cluster, so the model is slow to follow volatility.",
+    )
+
+
+def _check(result: Mapping[str, Any] | None, test: str, question: str, yes: str, no: str) -> Check:
+    if result is None or result["p_value"] is None:
+        note = str((result or {}).get("note") or "too few forecasts have been scored").rstrip(".")
+        return Check(test, question, "untested", f"{note[0].upper()}{note[1:]}.", None)
+    p_value = result["p_value"]
+    if p_value < _FAILS_BELOW:
+        return Check(test, question, "fail", no, p_value)
+    if p_value < _BORDERLINE_BELOW:
+        return Check(
+            test, question, "borderline", f"Weak signs that {no[0].lower()}{no[1:]}", p_value
+        )
+    return Check(test, question, "pass", yes, p_value)

@@ -1,0 +1,50 @@
+// Numbers and names as they are shown. Returns are shown in percent, whatever the model's unit.
+
+export const NONE = "–";
+
+const KINDS = {
+  auto: "Automatic ensemble",
+  ensemble: "Ensemble",
+  sv: "Stochastic volatility",
+  switching_sv: "Two regimes",
+  factor_sv: "Factor model",
+};
+
+export const kindName = (kind) => KINDS[kind] ?? kind;
+export const percentPer = (unit) => (unit === "decimal" ? 100 : 1);
+export const count = (value) => value.toLocaleString("en-US");
+export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const levelName = (level) => `${+(level * 100).toFixed(5)}%`;
+
+export function number(value, digits = 3) {
+  if (value == null) return NONE;
+  return value.toLocaleString("en-US", { maximumSignificantDigits: digits }).replace("-", "−");
+}
+
+export function fixed(value, decimals = 2) {
+  return value == null ? NONE : (+value.toFixed(decimals)).toFixed(decimals).replace("-", "−");
+}
+
+/** Of a value that is already in percent. Small ones keep two significant digits. */
+export function percent(value) {
+  if (value == null) return NONE;
+  return `${value && Math.abs(value) < 0.1 ? number(value, 2) : fixed(value)}%`;
+}
+
+export const share = (value) => `${fixed(100 * value, 1)}%`;
+export const pValue = (p) => (p == null ? NONE : p < 0.001 ? "< 0.001" : p.toFixed(p < 0.1 ? 3 : 2));
+export const when = (time, t) => time?.replace("T", " ") ?? `t = ${count(t)}`;
+
+/** A time without a zone is in UTC, as in the service. */
+export function instant(time) {
+  const zoned = time.length === 10 || /(Z|[+-]\d\d(:?\d\d)?)$/.test(time.slice(10));
+  return Date.parse(time.replace(/[ t]/, "T") + (zoned ? "" : "Z"));
+}
+
+/** "1-day" for daily rows, and "1-step" for any others. */
+export function horizonName(horizon, times) {
+  const last = times.slice(-30).filter(Boolean).map(instant);
+  const steps = last.slice(1).map((each, place) => each - last[place]);
+  const usual = steps.sort((a, b) => a - b)[steps.length >> 1];
+  return `${horizon}-${usual === 86_400_000 ? "day" : "step"}`;
+}

@@ -1,0 +1,150 @@
+// The charts along time: returns against the VaR, volatility, and regimes. They zoom together.
+import { axis, band, bars, chart, colour, line, stroke, swatch, timeline, tooltip } from "./charts.js";
+import { card, table } from "./dom.js";
+import { NONE, count, number, percent, percentPer, share, when } from "./format.js";
+
+const TAIL = 0.01; // rows keep their VaR at 99%
+const FEWEST_SHOWN = 250;
+const SURPRISES = 8;
+
+const isBreach = (rows, place) => rows.var[place] != null && rows.u[place] != null && rows.u[place] < TAIL;
+
+/** `zoom` keeps the reader's window from one drawing to the next. */
+export function historyCards({ model, rows }, zoom) {
+  const time = timeline(rows);
+  const inPercent = (name, sign = 1) =>
+    rows[name].map((value) => (value == null ? null : sign * value * percentPer(model.unit)));
+  const scored = rows.u.findIndex((u) => u != null);
+  const first = scored < 0 ? 0 : Math.max(0, Math.min(scored, time.xs.length - FEWEST_SHOWN));
+
+  const zoomed = (label, size, slider, make) => {
+    const options = () => ({
+      xAxis: time.axis({ containShape: false }),
+      dataZoom: [{ ...sliderStyle(), show: slider, startValue: time.xs[first], ...zoom }],
+      grid: { left: 44, bottom: slider ? 62 : 24, outerBoundsMode: "none" },
+      ...make(),
+    });
+    const remember = ({ startValue, endValue, end }) =>
+      Object.assign(zoom, { startValue, endValue: end < 100 ? endValue : undefined });
+    return chart(label, size, options, remember);
+  };
+
+  const whose = model.series ? "The equal-weight portfolio's returns" : "Each return";
+  const cut = rows.t[0] > 1 ? ` The last ${count(rows.t.length)} rows are shown.` : "";
+  const batch = scored ? " Rows that were fitted in a batch have no forecast." : "";
+  return [
+    card(
+      "Returns against the 99% VaR",
+      `${whose}, and the loss limit forecast one step before.${batch}${cut}`,
+      zoomed("Returns against the VaR", "tall", true, () => returnsOptions(rows, time, inPercent)),
+    ),
+    card(
+      "Volatility",
+      "The standard deviation of one return: in hindsight, and as it was forecast.",
+      zoomed("Volatility", "medium", false, () => volatilityOptions(time, inPercent)),
+    ),
+    rows.low_regime &&
+      card(
+        "Regimes",
+        "The probability, in hindsight, of the regime with the lower mean return.",
+        zoomed("Regimes", "short", false, () => regimeOptions(rows, time)),
+      ),
+  ];
+}
+
+export function surprisesCard({ model, rows }) {
+  const tail = (place) => Math.min(rows.u[place], 1 - rows.u[place]);
+  const places = [...rows.u.keys()].filter((place) => rows.u[place] != null && rows.return[place] != null);
+  const shown = (value) => (value == null ? NONE : percent(value * percentPer(model.unit)));
+  const odds = (chance) => (chance < 1e-5 ? "under 1 in 100,000" : `1 in ${number(1 / chance, 2)}`);
+  const lines = places
+    .sort((a, b) => tail(a) - tail(b))
+    .slice(0, SURPRISES)
+    .map((p) => [when(rows.time[p], rows.t[p]), shown(rows.return[p]), shown(rows.var[p]), odds(tail(p))]);
+  const note = "The odds that the forecast gave to a move this far in this direction.";
+  return lines.length > 0 && card("Largest surprises", note, table(["Row", "Return", "99% VaR", "Odds"], lines));
+}
+
+function sliderStyle() {
+  const shadow = { lineStyle: { color: colour("soft"), width: 0.5 }, areaStyle: { opacity: 0 } };
+  return {
+    type: "slider",
+    height: 24,
+    bottom: 8,
+    left: 44,
+    right: 16,
+    brushSelect: false,
+    showDetail: false,
+    borderColor: colour("rule"),
+    fillerColor: colour("wash"),
+    dataBackground: shadow,
+    selectedDataBackground: shadow,
+  };
+}
+
+function returnsOptions(rows, time, inPercent) {
+  const [returns, limit, shortfall] = [inPercent("return"), inPercent("var", -1), inPercent("es", -1)];
+  const marked = (name, test, style) => ({
+    type: "scatter",
+    name,
+    data: time.pairs(returns).filter((_, place) => test(place)),
+    tooltip: { show: false },
+    z: 5,
+    ...style,
+  });
+  // The first forecasts come from the prior, and would otherwise set the scale.
+  const worst = returns.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const clipped = (values) => time.pairs(values.map((value) => (value < -4 * worst ? null : value)));
+  return {
+    legend: [swatch("Return"), stroke("99% VaR"), stroke("99% ES"), "Breach", "Outlier"],
+    yAxis: axis({ suffix: "%" }),
+    tooltip: tooltip((place) => [
+      time.label(place) + (isBreach(rows, place) ? " · breach" : "") + (rows.outlier[place] ? " · outlier" : ""),
+      ["Return", percent(returns[place])],
+      limit[place] != null && ["VaR", percent(-limit[place])],
+      limit[place] != null && ["ES", percent(-shortfall[place])],
+    ]),
+    series: [
+      bars("Return", time.pairs(returns), "soft", { barMinWidth: 1, barMaxWidth: 8, large: true, z: 3 }),
+      line("99% VaR", clipped(limit), "accent", { areaStyle: { opacity: 0.09 }, z: 4 }),
+      line("99% ES", clipped(shortfall), "accent", { width: 0.8, type: "dashed" }),
+      marked("Breach", (place) => isBreach(rows, place), {
+        symbolSize: 8,
+        itemStyle: { color: colour("bad"), opacity: 1 },
+      }),
+      marked("Outlier", (place) => rows.outlier[place], {
+        symbolSize: 15,
+        itemStyle: { color: "transparent", borderColor: colour("warn"), borderWidth: 2, opacity: 1 },
+      }),
+    ],
+  };
+}
+
+function volatilityOptions(time, inPercent) {
+  const [middle, lower, upper, ahead] = ["volatility", "lower", "upper", "ahead"].map((name) => inPercent(name));
+  const ceiling = 2 * upper.reduce((most, value) => Math.max(most, value), 0);
+  return {
+    legend: [stroke("In hindsight"), swatch("90% band"), stroke("As forecast")],
+    yAxis: axis({ suffix: "%" }),
+    tooltip: tooltip((place) => [
+      time.label(place),
+      ["In hindsight", percent(middle[place])],
+      ["90% band", `${percent(lower[place])} to ${percent(upper[place])}`],
+      ahead[place] != null && ["As forecast", percent(ahead[place])],
+    ]),
+    series: [
+      ...band("90% band", time.xs, lower, upper, "accent"),
+      line("In hindsight", time.pairs(middle), "accent", { width: 1.8 }),
+      line("As forecast", time.pairs(ahead.map((value) => (value > ceiling ? null : value))), "warn", { width: 1 }),
+    ],
+  };
+}
+
+function regimeOptions(rows, time) {
+  const chances = time.pairs(rows.low_regime.map((chance) => 100 * chance));
+  return {
+    yAxis: axis({ suffix: "%", min: 0, max: 100, interval: 50 }),
+    tooltip: tooltip((place) => [time.label(place), ["Lower mean", share(rows.low_regime[place])]]),
+    series: [line("Lower mean", chances, "warn", { areaStyle: { opacity: 0.2 } })],
+  };
+}

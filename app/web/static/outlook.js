@@ -1,0 +1,68 @@
+// The charts of what comes next: the predictive density and the fan.
+import { axis, band, chart, line, marks, swatch, tooltip } from "./charts.js";
+import { card } from "./dom.js";
+import { horizonName, levelName, percent, percentPer } from "./format.js";
+
+const FAN = [
+  ["98%", "0.01", "0.99"],
+  ["90%", "0.05", "0.95"],
+  ["50%", "0.25", "0.75"],
+];
+
+export function outlookCards(overview) {
+  const { horizon, level, rows } = overview;
+  return [
+    card(
+      `The ${horizonName(horizon, rows.time)} return`,
+      `Its predictive density. The red tail holds the worst ${levelName(1 - level)}.`,
+      chart("Predictive density", "medium", () => densityOptions(overview)),
+    ),
+    card(
+      "Further ahead",
+      "Where the sum of the next returns should fall.",
+      chart("Fan of cumulative returns", "medium", () => fanOptions(overview)),
+    ),
+  ];
+}
+
+function densityOptions({ model, density, risk }) {
+  const scale = percentPer(model.unit);
+  const reach = 1.15 * scale * Math.max(-density.quantiles["0.001"], density.quantiles["0.999"], risk.es);
+  const curve = density.x.map((x, place) => [x * scale, density.pdf[place]]);
+  const edge = risk.quantile * scale;
+  const past = Math.max(curve.findIndex(([x]) => x > edge), 1);
+  const [[x0, y0], [x1, y1]] = curve.slice(past - 1, past + 1);
+  const tail = [...curve.slice(0, past), [edge, y0 + ((y1 - y0) * (edge - x0)) / (x1 - x0)]];
+  const limits = [
+    { name: `VaR ${percent(risk.var * scale)}`, xAxis: edge, label: { align: "left" } },
+    { name: `ES ${percent(risk.es * scale)}`, xAxis: -risk.es * scale, label: { align: "right" } },
+  ];
+  const ends = { showMinLabel: false, showMaxLabel: false };
+  return {
+    grid: { top: 24 },
+    xAxis: axis({ suffix: "%", lines: false, min: -reach, max: reach, axisLabel: ends, title: "Return" }),
+    yAxis: axis({ show: false }),
+    series: [
+      line("Density", curve, "accent", { areaStyle: { opacity: 0.12 }, markLine: marks(limits, "bad") }),
+      line("Tail", tail, "bad", { areaStyle: { opacity: 0.55 } }),
+    ],
+  };
+}
+
+function fanOptions({ model, fan }) {
+  const steps = [0, ...fan.map((each) => each.horizon)];
+  const path = (probability) => [0, ...fan.map((each) => each.quantiles[probability] * percentPer(model.unit))];
+  return {
+    legend: FAN.map(([name], place) => ({ ...swatch(name), itemStyle: { opacity: 0.18 * (place + 1) } })),
+    xAxis: axis({ lines: false, max: "dataMax", title: "Steps ahead" }),
+    yAxis: axis({ suffix: "%" }),
+    tooltip: tooltip((place) => [
+      `${steps[place]} ahead`,
+      ...FAN.map(([name, low, high]) => [name, `${percent(path(low)[place])} to ${percent(path(high)[place])}`]),
+    ]),
+    series: [
+      ...FAN.flatMap(([name, low, high]) => band(name, steps, path(low), path(high), "accent")),
+      line("Median", path("0.5").map((value, place) => [steps[place], value]), "accent"),
+    ],
+  };
+}

@@ -1,0 +1,175 @@
+// From a file to a model: choose it, see how it was read, and import it.
+import { call, modelLink, modelPath } from "./api.js";
+import { card, el, field, fill, notice, select, table, warnings } from "./dom.js";
+import { kindName, number } from "./format.js";
+import { SIMULATED } from "./overview.js";
+import { optionsForm, refusalNotice } from "./read-options.js";
+import { readingSummary, readingTable } from "./reading.js";
+import { keepReceipt } from "./receipt.js";
+import { simulatedFile } from "./simulate.js";
+
+const KINDS_OF_A_SERIES = ["auto", "sv", "switching_sv"];
+const COLUMNS_PREVIEWED = 12;
+const COLUMNS_OFFERED = 200;
+
+const previewOf = (file, query) => call("files/preview", { method: "POST", file, query });
+
+export function newModelPage(signal) {
+  const trouble = el("div");
+  const example = (label, name, columns) => {
+    const onclick = () =>
+      openExample(SIMULATED + name, simulatedFile(columns)).catch((error) => fill(trouble, notice("bad", error.message)));
+    return el("button", { onclick }, label);
+  };
+  const examples = card(
+    "No file at hand?",
+    "These examples are simulated. They are not market data.",
+    el(
+      "div.controls",
+      example("Simulated stock", "stock", ["Close"]),
+      example("Simulated portfolio", "portfolio", ["Tech", "Banks", "Energy", "Retail", "Health", "Utilities", "Gold"]),
+    ),
+    trouble,
+  );
+  const intro = "Choose a file of prices or returns, as you downloaded it. You will see how it was read before anything is stored.";
+  return [el("div.heading", el("h1", "Tomorrow's risk, from a price file"), el("p.note", intro)), uploader(signal, newModelForm, examples)];
+}
+
+export function importPage(signal, id) {
+  const form = (upload, attempt) =>
+    el("div.controls", el("button.primary", { onclick: attempt(() => importInto(id, upload)) }, "Add the new rows"));
+  const title = el("h1", "Add data to ", el("a", { href: modelLink(id) }, el("bdi", id)));
+  const intro = "Choose a later download of the same series. Only its new rows are added.";
+  return [el("div.heading", title, el("p.note", intro)), uploader(signal, form)];
+}
+
+/** `finish(upload, attempt)` builds the last step; `meanwhile` shows until a file is chosen. */
+function uploader(signal, finish, meanwhile) {
+  const [result, overrides] = [el("div.stack", meanwhile), el("div")];
+  let upload;
+  let latest = 0;
+
+  async function read() {
+    const mine = ++latest;
+    result.classList.add("waiting");
+    const answer = await previewOf(upload.file, upload.options).catch((error) => error);
+    if (mine !== latest || signal.aborted) return;
+    result.classList.remove("waiting");
+    if (answer instanceof Error) {
+      overrides.querySelector("details").open = true;
+      return fill(result, refusalNotice(answer.message, mend));
+    }
+    upload.preview = answer;
+    const trouble = el("div");
+    const attempt = (work) => async (event) => {
+      event.preventDefault();
+      result.inert = true;
+      await work().catch((error) => fill(trouble, refusalNotice(error.message, mend)));
+      result.inert = false;
+    };
+    const summary = card(upload.file.name, `${readingSummary(answer)}.`, columnPicker(answer, mend), finish(upload, attempt), trouble);
+    const details = el("div.pair", card("Its first and last rows", null, rowsTable(answer)), card("How it was read", null, readingTable(answer)));
+    fill(result, summary, warnings(answer.warnings), details);
+  }
+
+  function set(name, value) {
+    upload.options[name] = value;
+    read();
+  }
+
+  function mend(name, value) {
+    set(name, value);
+    showOverrides(overrides.querySelector("details").open);
+  }
+
+  function showOverrides(open) {
+    fill(overrides, el("details.card", { open }, el("summary", "Change how the file is read"), optionsForm(upload.options, set)));
+  }
+
+  const zone = dropZone((file) => {
+    upload = { file, options: {} };
+    zone.classList.add("used");
+    showOverrides(false);
+    read();
+  });
+  return [zone, result, overrides];
+}
+
+function dropZone(take) {
+  const input = el("input", { type: "file", "aria-label": "File" });
+  const zone = el("label.drop", input, el("strong", "Drop a file here, or choose one"), el("span.note", "CSV, Excel or Parquet, zipped or not"));
+  input.onclick = () => (input.value = ""); // so that the same file can be chosen again
+  input.onchange = () => input.files[0] && take(input.files[0]);
+  zone.ondragover = (event) => event.preventDefault();
+  zone.ondrop = (event) => {
+    event.preventDefault();
+    if (event.dataTransfer.files[0]) take(event.dataTransfer.files[0]);
+  };
+  return zone;
+}
+
+function columnPicker({ available, columns }, set) {
+  const names = [...new Set([...columns, ...available])];
+  if (names.length < 2 || names.length > COLUMNS_OFFERED) return null;
+  const chip = (name) => {
+    const chosen = columns.includes(name);
+    const others = columns.filter((each) => each !== name);
+    const onchange = () => set("column", chosen ? others : [...others, name]);
+    return el("label.chip", el("input", { type: "checkbox", checked: chosen, onchange }), el("bdi", name));
+  };
+  const only = select([["", "Only…"], ...names.map((name) => [name, name])], "", (name) => set("column", [name]));
+  only.ariaLabel = "Only one column";
+  return el("div.field", el("span", "Columns: several make a portfolio"), el("div.chips", only, names.map(chip)));
+}
+
+function rowsTable({ columns, head, tail, rows }) {
+  const cells = ({ time, line, values }) => [time ?? `line ${line}`, ...values.slice(0, COLUMNS_PREVIEWED).map((value) => number(value, 8))];
+  const shown = columns.slice(0, COLUMNS_PREVIEWED);
+  const gap = rows > head.length + tail.length ? [["⋮", ...shown.map(() => "")]] : [];
+  return table(["Time", ...shown], [...head.map(cells), ...gap, ...tail.map(cells)]);
+}
+
+function newModelForm(upload, attempt) {
+  const { settings } = upload.preview.suggestion;
+  const kinds = settings.series ? [settings.kind] : KINDS_OF_A_SERIES;
+  let kind = settings.kind;
+  const stem = upload.file.name.replace(/(\.(csv|tsv|txt|xlsx?|ods|parquet|zip|gz|bz2|xz))+$/i, "");
+  upload.id ??= stem.replace(/[^\p{L}\p{N}.^=:@$&!+~_-]+/gu, "-").slice(0, 100);
+  const name = el("input", { value: upload.id, required: true, oninput: () => (upload.id = name.value.trim()) });
+  return el(
+    "form.controls",
+    { onsubmit: attempt(() => create({ ...settings, kind, id: upload.id }, upload)) },
+    field("Name", name),
+    field("Model", select(kinds.map((each) => [each, kindName(each)]), kind, (value) => (kind = value))),
+    el("button.primary", "Fit the model"),
+  );
+}
+
+async function create(settings, upload) {
+  await call("models", { method: "POST", json: settings });
+  try {
+    await importInto(settings.id, upload, upload.preview.suggestion.score_last);
+  } catch (error) {
+    // After a refusal the model is still empty, and would only hold its name.
+    if (error.status >= 400 && error.status < 500) await call(modelPath(settings.id), { method: "DELETE" });
+    throw error;
+  }
+}
+
+async function importInto(id, { file, options }, scoreLast) {
+  const query = { ...options, score_last: scoreLast, wait: 0 };
+  const answer = await call(`${modelPath(id)}/import`, { method: "POST", file, query });
+  const own = new Set(answer.forecast?.warnings.map(({ code }) => code)); // the model's page has these
+  keepReceipt(id, { ...answer, warnings: answer.warnings.filter(({ code }) => !own.has(code)) });
+  location.hash = modelLink(id);
+}
+
+async function openExample(id, file) {
+  const preview = await previewOf(file, {});
+  try {
+    await create({ ...preview.suggestion.settings, id, seed: 1 }, { file, options: {}, preview });
+  } catch (error) {
+    if (error.status !== 409) throw error;
+    location.hash = modelLink(id); // it was made before
+  }
+}
