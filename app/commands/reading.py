@@ -59,9 +59,9 @@ def load_table(file: Path, options: ReadOptions) -> Table:
                 data = stream.read(MAX_BYTES + 1)
         table = read_table(data, options)
     except (ReadError, OSError) as error:
-        _fail(str(error))
+        fail(str(error))
     for line in _describe(table):
-        typer.echo(_for_terminal(line), err=True)
+        typer.echo(for_terminal(line), err=True)
     return table
 
 
@@ -82,12 +82,12 @@ def _flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
-def _fail(message: str) -> NoReturn:
-    typer.echo(_for_terminal(f"Error: {message}"), err=True)
+def fail(message: str) -> NoReturn:
+    typer.echo(for_terminal(f"Error: {message}"), err=True)
     raise typer.Exit(1)
 
 
-def _for_terminal(text: str) -> str:
+def for_terminal(text: str) -> str:
     """Spell options as flags, and keep a file's control characters off the screen."""
     text = re.sub(r"`(\w+)=([^`]*)`", lambda match: f"{_flag(match[1])} {match[2]}", text)
     return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,80 @@
+"""Runs the service within a command, on a database that goes when the command ends."""
+
+import signal
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from tempervol.commands.reading import fail
+from tempervol.engine import set_threads, warm_up
+from tempervol.ingest import Table
+from tempervol.jobs.embedded import EmbeddedRunner
+from tempervol.service import catalog, imports, replies
+from tempervol.service.context import Service
+from tempervol.service.overview import overview
+from tempervol.service.queries import PortfolioQuery
+from tempervol.service.specs import BaseSpec
+from tempervol.settings import Settings
+
+_SECONDS_BETWEEN_LOOKS = 0.2
+_DOING = {"batch": "Fitting", "sequential": "Testing forecasts on"}
+
+
+def fitted_overview(
+    spec: BaseSpec, table: Table, score_last: int, query: PortfolioQuery
+) -> dict[str, Any]:
+    console = Console(stderr=True)
+    if not warm_up.is_compiled():
+        console.print("Compiling the samplers for this machine. This happens once.")
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
+    with (
+        _temporary_service() as (service, runner),
+        Progress(*columns, TimeElapsedColumn(), console=console) as bars,
+    ):
+        catalog.register(service, spec)
+        no_covariates = np.empty((len(table), 0))
+        receipt = imports.import_table(service, spec.id, table, no_covariates, "auto", score_last)
+        runner.wake(receipt.model_key)
+        for job in receipt.jobs:
+            _follow(service, spec.id, job, bars)
+        whole = overview(service, spec.id, query, receipt.warnings)
+    return {**whole, "file": receipt.tally.file.model_dump(mode="json")}
+
+
+def _follow(service: Service, model_id: str, job: int, bars: Progress) -> None:
+    task = None
+    while isinstance(state := replies.reply(service, model_id, job), replies.Progress):
+        if task is None:
+            task = bars.add_task(f"{_DOING[state.mode]} {state.rows:,} rows", total=1)
+        bars.update(task, completed=state.progress)
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+    if task is not None:
+        bars.update(task, completed=1)
+
+
+@contextmanager
+def _temporary_service() -> Iterator[tuple[Service, EmbeddedRunner]]:
+    with ExitStack() as stack:
+        before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        stack.callback(signal.signal, signal.SIGTERM, before)
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="tempervol-"))
+        try:
+            settings = Settings(database_url=f"sqlite:///{folder}/forecast.db")
+        except ValidationError as error:
+            first = error.errors()[0]
+            fail(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")
+        set_threads(settings.threads)
+        service = Service.open(settings)
+        stack.callback(service.database.close)
+        service.database.migrate()
+        runner = EmbeddedRunner(service, lambda _: None)
+        stack.callback(runner.stop)
+        yield service, runner
