@@ -1,0 +1,179 @@
+"""The client's methods, one for each thing that a program usually asks."""
+
+import os
+from collections.abc import Iterable, Mapping
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self, SupportsFloat, TypeAlias, cast
+from urllib.parse import quote
+
+import httpx
+
+from tempervol.client import frames
+from tempervol.client.answers import Imported, Model, PortfolioRisk, Reply, Risk, Unit
+from tempervol.client.connection import Connection, MaybeDoneError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+Named: TypeAlias = Mapping[str, SupportsFloat | None]
+Row: TypeAlias = SupportsFloat | Named | None
+Time: TypeAlias = str | date
+
+_TIMEOUT = httpx.Timeout(120, connect=10)
+
+
+class Client:
+    """Raises ApiError for a refusal, and httpx's own errors if the service stays out of reach.
+
+    api_key: by default, the variable TEMPERVOL_API_KEY.
+    retries: how often to try again after a lost connection, or a 429, 502, 503 or 504.
+    wait: the most seconds to wait for posted rows to be applied, before a TimeoutError.
+    transport: httpx's, for a proxy or a private certificate authority.
+    """
+
+    def __init__(
+        self,
+        url: str = "http://localhost:8000",
+        api_key: str | None = None,
+        *,
+        retries: int = 5,
+        wait: float | None = None,
+        transport: httpx.BaseTransport | None = None,
+    ) -> None:
+        key = api_key or os.environ.get("TEMPERVOL_API_KEY")
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        http = httpx.Client(base_url=url, headers=headers, timeout=_TIMEOUT, transport=transport)
+        self._connection = Connection(http, retries, wait)
+
+    def close(self) -> None:
+        self._connection.http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def create_model(self, model_id: str, *, unit: Unit, **settings: Any) -> Model:
+        """`settings` are the other fields of a model, such as kind, input and series."""
+        body = {"id": model_id, "unit": unit, **settings}
+        try:
+            return cast(Model, self._connection.send("POST", "/v1/models", json=body).json())
+        except MaybeDoneError as error:
+            if error.status != 409:
+                raise
+            model = self.model(model_id)
+            if model["observations"] or model["pending"] or not _includes(model, body):
+                raise
+            return model
+
+    def model(self, model_id: str) -> Model:
+        return cast(Model, self.get(model_id, ""))
+
+    def models(self) -> list[Model]:
+        return list(self._connection.items("/v1/models", {}))
+
+    def delete_model(self, model_id: str) -> None:
+        try:
+            self._connection.send("DELETE", _path(model_id))
+        except MaybeDoneError as error:
+            if error.status != 404:
+                raise
+
+    def append(
+        self,
+        model_id: str,
+        data: "Row | Iterable[Row] | Series[Any] | DataFrame",
+        *,
+        time: Time | Iterable[Time] | None = None,
+        covariates: "Named | Iterable[Named] | Series[Any] | DataFrame | None" = None,
+        mode: Literal["auto", "batch", "sequential"] = "auto",
+    ) -> Reply:
+        """Posts one row or many, and waits for their results. NaN is a missing value.
+
+        A row is a number, or for a panel a mapping by series. A Series is the rows of one series,
+        and a DataFrame those of a panel. Their index gives the times, unless it is of integers.
+        """
+        body = {"observations": frames.to_rows(data, time, covariates), "mode": mode}
+        _, reply = self._connection.finish(_path(model_id, "observations"), {}, json=body)
+        return cast(Reply, reply)
+
+    def import_file(
+        self, model_id: str, file: str | os.PathLike[str] | bytes, **options: Any
+    ) -> Imported:
+        """Appends what is new in a downloaded file. `options` are those of `/import`."""
+        content = file if isinstance(file, bytes) else Path(file).read_bytes()
+        first, last = self._connection.finish(_path(model_id, "import"), options, content=content)
+        if first != last:  # only the first says how the file was read
+            tally = {name: first[name] for name in Imported.__annotations__ if name not in last}
+            last |= {**tally, "warnings": first["warnings"] + last["warnings"]}
+        return cast(Imported, last)
+
+    def var(
+        self,
+        model_id: str,
+        level: float = 0.99,
+        *,
+        horizon: int = 1,
+        series: str | None = None,
+        covariates: "Named | Iterable[Named] | DataFrame | None" = None,
+    ) -> Risk:
+        """`covariates` are their future values: one row for every step, or one for each."""
+        query = {"level": level, "horizon": horizon, "series": series}
+        if covariates is None:
+            return cast(Risk, self.get(model_id, "var", **query))
+        steps = [row["values"] for row in frames.to_rows(covariates, None, None)]
+        body = {"covariates": steps[0] if len(steps) == 1 else steps}
+        return cast(Risk, self._post(model_id, "var", query, body))
+
+    def portfolio_risk(
+        self,
+        model_id: str,
+        weights: "Mapping[str, float] | Series[Any]",
+        level: float = 0.99,
+        *,
+        horizon: int = 1,
+    ) -> PortfolioRisk:
+        query, body = {"level": level, "horizon": horizon}, {"weights": frames.by_name(weights)}
+        return cast(PortfolioRisk, self._post(model_id, "portfolio/risk", query, body))
+
+    def results(self, model_id: str, *, after: int | None = None) -> "DataFrame":
+        """The rows with their forecasts and scores. Without pandas, a list of dicts."""
+        path = _path(model_id, "observations")
+        return frames.to_frame(self._connection.items(path, {"after": after}))
+
+    def volatility(self, model_id: str, *, series: str | None = None) -> "DataFrame":
+        """Smoothed, and as forecast a step ahead. Without pandas, a list of dicts."""
+        path = _path(model_id, "volatility")
+        return frames.to_frame(self._connection.items(path, {"series": series}))
+
+    def covariance(self, model_id: str, *, horizon: int = 1) -> "DataFrame":
+        """Without pandas, a dict of dicts."""
+        answer = self.get(model_id, "covariance", horizon=horizon)
+        return frames.to_matrix(answer["series"], answer["covariance"])
+
+    def save_results(self, model_id: str, file: str | os.PathLike[str]) -> None:
+        """Writes the results as CSV, in which no name can become a spreadsheet's formula."""
+        answer = self._connection.send("GET", _path(model_id, "observations.csv"))
+        Path(file).write_bytes(answer.content)
+
+    def get(self, model_id: str, route: str, **query: Any) -> dict[str, Any]:
+        """Any other JSON answer about a model, as in `get("demo", "backtest", level=0.975)`."""
+        return dict(self._connection.send("GET", _path(model_id, route), query).json())
+
+    def _post(self, model_id: str, route: str, query: Mapping[str, Any], body: object) -> Any:
+        return self._connection.send("POST", _path(model_id, route), query, json=body).json()
+
+
+def _path(model_id: str, route: str = "") -> str:
+    if not model_id.strip("."):
+        raise ValueError(f"{model_id!r} is not a model's id")
+    return f"/v1/models/{quote(model_id, safe='')}/{route.strip('/')}".rstrip("/")
+
+
+def _includes(whole: Any, part: Any) -> bool:
+    """Whether settings that were read back are the ones given, with their defaults filled in."""
+    if isinstance(part, Mapping) and isinstance(whole, Mapping):
+        return all(_includes(whole.get(name), value) for name, value in part.items())
+    return part is None or bool(whole == (list(part) if isinstance(part, tuple) else part))
