@@ -16,17 +16,13 @@ from tempervol.ingest import (
     read_table,
 )
 from tempervol.ingest.options import Input, Unit
-from tempervol.service.errors import InvalidError, ServiceError
+from tempervol.service.errors import InvalidError, TooLargeError
 from tempervol.service.views import View
 
 _ROWS_AT_EACH_END = 5
 _SCORED_OF_A_SERIES, _SCORED_OF_A_PANEL = 500, 250  # a panel's row takes ten times as long
 _ROWS_TO_LEARN_FROM = 100
 _SERIES_FOR_TWO_FACTORS = 8
-
-
-class OversizeFileError(ServiceError):
-    status = 413
 
 
 class Reading(View):
@@ -67,7 +63,7 @@ def read(data: bytes, options: ReadOptions) -> Table:
     try:
         return read_table(data, options)
     except FileTooLargeError as error:
-        raise OversizeFileError(str(error)) from None
+        raise TooLargeError(str(error)) from None
     except ReadError as error:
         raise InvalidError(str(error)) from None
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from tempervol.engine.arrays import Floats
 from tempervol.ingest import ReadOptions, ReadWarning, Table
 from tempervol.service import catalog, intake
-from tempervol.service.context import Service
+from tempervol.service.context import Service, find
 from tempervol.service.errors import InvalidError
 from tempervol.service.file_columns import read_for
 from tempervol.service.files import Reading, reading_of
@@ -19,8 +19,6 @@ from tempervol.service.rows import Mode, Row, row_data
 from tempervol.service.specs import BaseSpec, stored_spec
 from tempervol.service.views import Stamp, View
 from tempervol.store import observations
-
-MOST_NEW_ROWS = 500_000
 
 
 class Tally(View):
@@ -64,36 +62,28 @@ def import_table(
     score_last: int | None,
     idempotency_key: str | None = None,
 ) -> Receipt:
-    """The table has the model's series, in its order. New rows are durable when this returns."""
+    """The table has the model's series, in its order. Its new rows are stored, all or none."""
     if score_last and mode != "auto":
         raise InvalidError("score_last chooses the mode of each row. Leave out it or mode.")
-    with service.reading(model_id) as (connection, model):
+    with service.writing(model_id) as (connection, model):
+        spec = stored_spec(model.settings)
         records = observations.between(connection, model.key, 0, model.accepted)
-    spec = stored_spec(model.settings)
-    planned = plan(spec, table, covariates, records)
-    if len(planned.new) > MOST_NEW_ROWS:
-        raise InvalidError(
-            f"The file has {len(planned.new):,} new rows, and an import takes {MOST_NEW_ROWS:,}. "
-            "Keep the later ones with `since=DATE`."
-        )
-    if planned.new:
-        catalog.check_memory(service, spec, model.accepted + len(planned.new))
-    rows = [_row(spec, planned, place) for place in planned.new]
-
-    posts: list[tuple[list[Row], Mode]] = [(rows, mode)] if rows else []
-    if score_last and rows:
-        split = max(len(rows) - score_last, 0) if not records else 0
-        posts = [(rows[:split], "batch")] if split else []
-        posts.append((rows[split:], "sequential"))
-    jobs = [] if rows or model.accepted == model.applied else [model.jobs]
-    for post in posts:
-        # Rows without times count once by their key, even if two imports of them race.
-        key = None if table.times else f"import after job {jobs[-1] if jobs else model.jobs}"
-        key = idempotency_key or key if post is posts[-1] else key
-        jobs.append(intake.append(service, model_id, *post, key).number)
+        planned = plan(spec, table, covariates, records)
+        rows = _rows(service, spec, planned, model.accepted)
+        behind = model.accepted > model.applied or model.resume
+        jobs, room = [model.jobs] if behind else [], intake.room_in_backlog(service, connection)
+        if score_last and not records and len(rows) > score_last:
+            earlier, rows = rows[:-score_last], rows[-score_last:]
+            batch = intake.accept(service, connection, model, earlier, "batch", None, room)
+            jobs.append(batch.number)
+            model = find(connection, model_id, lock=True)
+        if rows:
+            mode = "sequential" if score_last else mode
+            job = intake.accept(service, connection, model, rows, mode, idempotency_key, room)
+            jobs.append(job.number)
     tally = Tally(
         file=reading_of(planned.table),
-        appended=len(rows),
+        appended=len(planned.new),
         known=planned.known,
         revised=planned.revised,
         revisions=planned.revisions,
@@ -114,8 +104,19 @@ def standing_reply(service: Service, model_id: str) -> Reply:
     )
 
 
+def _rows(service: Service, spec: BaseSpec, planned: Plan, accepted: int) -> list[Row]:
+    if len(planned.new) > intake.MOST_PENDING_ROWS:
+        raise InvalidError(
+            f"The file has {len(planned.new):,} new rows, and an import takes "
+            f"{intake.MOST_PENDING_ROWS:,}. Keep the later ones with `since=DATE`."
+        )
+    if planned.new:
+        catalog.check_memory(service, spec, accepted + len(planned.new))
+    return [_row(spec, planned, place) for place in planned.new]
+
+
 def _row(spec: BaseSpec, planned: Plan, place: int) -> Row:
-    """Checked here, so that a refusal names the file's line and comes before anything is stored."""
+    """Checked here, so that a refusal names the file's line."""
     table = planned.table
     values = [None if math.isnan(value) else value for value in planned.values[place].tolist()]
     fields: dict[str, Any] = {"time": table.times[place] if table.times else None}

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -237,6 +238,15 @@ def test_a_refusal_names_its_cause_and_stores_nothing(client, content, options, 
     assert words in refused(send(client, path, content, **options), status)
     model = ok(client.get(path))
     assert (model["observations"], model["pending"]) == (19, 0)
+
+
+def test_imports_that_race_count_once(client):
+    path = register(client)
+    content = file(timed=False, r=RETURNS[:20])
+    with ThreadPoolExecutor(4) as pool:
+        answers = list(pool.map(lambda _: ok(send(client, path, content)), range(4)))
+    assert sorted(map(tally, answers)) == [(0, 20, 0)] * 3 + [(20, 0, 0)]
+    assert {answer["observations"] for answer in answers} == {20}
 
 
 def test_a_form_is_refused_with_the_way_to_send_a_file(client):

@@ -4,12 +4,12 @@ import json
 from dataclasses import asdict
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from tempervol.api.common import LARGEST_COUNT, ModelId, NoQuery, TheRuntime, TheService
-from tempervol.api.routes.observations import WaitQuery, outcome
+from tempervol.api.routes.observations import IdempotencyKey, WaitQuery, outcome
 from tempervol.ingest import ReadOptions, ReadWarning
 from tempervol.service import files, imports, replies
 from tempervol.service.errors import InvalidError
@@ -79,10 +79,7 @@ async def import_a_file(
     model_id: ModelId,
     data: TheFile,
     query: Annotated[ImportQuery, Query()],
-    idempotency_key: Annotated[
-        str | None,
-        Header(pattern=r"^[ -~]{1,255}$", description="For a very short file without times."),
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Appends the file's new rows, turned into the model's input and unit, and reports revisions.
 
