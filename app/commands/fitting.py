@@ -67,7 +67,7 @@ def _temporary_service() -> Iterator[tuple[Service, EmbeddedRunner]]:
         stack.callback(signal.signal, signal.SIGTERM, before)
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="tempervol-"))
         try:
-            settings = Settings(database_url=f"sqlite:///{folder}/forecast.db")
+            settings = Settings(database_url=f"sqlite:///{folder}/forecast.db", executor="embedded")
         except ValidationError as error:
             first = error.errors()[0]
             fail(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")

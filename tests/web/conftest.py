@@ -1,12 +1,14 @@
 """A real server, and Debian's Chromium to look at it."""
 
-import os
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.server import Server
+from tests.helpers import needed_in_ci
 
 PATIENCE = 180_000  # milliseconds; the first fit may have to compile
 expect.set_options(timeout=PATIENCE)
@@ -15,8 +17,7 @@ expect.set_options(timeout=PATIENCE)
 @pytest.fixture(scope="module")
 def browser():
     chromium = shutil.which("chromium")
-    if not chromium:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not installed")
+    needed_in_ci(chromium, "chromium is not installed")
     with sync_playwright() as playwright:
         flags = ["--disable-background-networking"]
         yield playwright.chromium.launch(executable_path=chromium, args=flags)
@@ -29,11 +30,18 @@ def running(browser, tmp_path_factory):
 
 
 @pytest.fixture
-def service(running):
-    """An HTTP client of the server, which is emptied afterwards."""
-    yield running.client
+def database(running):
+    """The server's own, from which the test's models and keys go afterwards."""
+    with closing(sqlite3.connect(running.folder / "tempervol.db", timeout=30)) as connection:
+        yield f"sqlite:///{running.folder}/tempervol.db"
+        connection.executescript("DELETE FROM api_keys")
     for model in running.client.get("/v1/models").json()["items"]:
         running.client.delete(f"/v1/models/{model['id']}")
+
+
+@pytest.fixture
+def service(running, database):
+    return running.client
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 import numpy as np
 from playwright.sync_api import expect
+from typer.testing import CliRunner
 
+from tempervol.cli import main
 from tests.helpers import day, load, ok, register, simulate, simulate_panel
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -94,3 +96,18 @@ def test_the_example_is_labelled_as_simulated_and_shows_its_progress(page):
     page.get_by_role("button", name="Simulated stock").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("Simulated data")
     expect(page.get_by_role("progressbar")).to_be_visible()
+
+
+def test_it_asks_for_a_key_and_says_what_the_key_may_not_do(page, service, database):
+    register(service, "guarded")
+    made = CliRunner(env={"TEMPERVOL_DATABASE_URL": database}).invoke(main, "keys create viewer")
+    page.goto("/")
+    page.get_by_label("API key").fill("wrong")
+    page.get_by_role("button", name="Use this key").click()
+    expect(page.get_by_role("alert")).to_have_text("That key was refused.")
+    page.get_by_label("API key").fill(made.stdout.strip())
+    page.get_by_role("button", name="Use this key").click()
+    page.get_by_role("link", name="guarded").click()
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Delete").click()
+    expect(page.get_by_role("alert")).to_contain_text("can only read")
