@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from tempervol.ingest.limits import MAX_BYTES
+
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 
 Input = Literal["prices", "returns"]
@@ -56,10 +58,16 @@ class ReadOptions(BaseModel):
     )
     encoding: str | None = Field(None, description="Text encoding, such as cp1252 or shift_jis.")
     header_line: int | None = Field(
-        None, ge=0, description="The line that holds the column names; 0 if there is none."
+        None,
+        ge=0,
+        le=MAX_BYTES,
+        description="The line that holds the column names; 0 if there is none.",
     )
     table: int | None = Field(
-        None, ge=1, description="Which of several tables, one below another, counting from 1."
+        None,
+        ge=1,
+        le=MAX_BYTES,
+        description="Which of several tables, one below another, counting from 1.",
     )
     sheet: str | None = Field(None, description="The sheet of a workbook, by name.")
     member: str | None = Field(None, description="The file inside a zip archive, by name.")

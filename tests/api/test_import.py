@@ -228,6 +228,7 @@ def test_score_last_fits_the_rest_in_a_batch_and_a_202_has_the_tally(client):
         (file(Close=PRICES), {"mode": "batch"}, 409, "empty model"),
         (file(Close=PRICES), {"colum": "Close"}, 422, "colum"),
         (file(Close=PRICES), {"since": "2030-01-01"}, 422, "`since=DATE`"),
+        (file(Close=PRICES), {"header_line": 10**30}, 422, "header_line"),
         ("", {}, 422, "empty"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
