@@ -8,7 +8,14 @@ from typing import Annotated, Any, Literal
 import typer
 from pydantic import ValidationError
 
-from tempervol.commands.reading import FileArgument, fail, load_table, with_read_options
+from tempervol.commands.reading import (
+    FileArgument,
+    fail,
+    load_bytes,
+    report_reading,
+    table_of,
+    with_read_options,
+)
 from tempervol.ingest import ReadOptions
 
 Kind = Literal["auto", "sv", "switching_sv", "factor_sv"]
@@ -50,7 +57,12 @@ def forecast(
     if report and (not report.parent.is_dir() or report.resolve() == file.resolve()):
         raise typer.BadParameter("give a new file, in a folder that exists", param_hint="--report")
 
-    table = load_table(file, options)
+    data = load_bytes(file)
+    table = table_of(data, options)
+    if not options.since and (since := suggest(table).since):
+        table = table_of(data, options.model_copy(update={"since": since}))
+        table.report.choose("rows from", since, "the whole panel would be slow to fit", "since")
+    report_reading(table)
     suggestion = suggest(table)
     settings = {**suggestion.settings, "id": _name(file), "seed": seed}
     if kind and (kind == "factor_sv") != ("series" in settings):

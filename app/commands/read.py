@@ -2,7 +2,13 @@
 
 import sys
 
-from tempervol.commands.reading import FileArgument, load_table, with_read_options
+from tempervol.commands.reading import (
+    FileArgument,
+    load_bytes,
+    report_reading,
+    table_of,
+    with_read_options,
+)
 from tempervol.ingest import ReadOptions
 from tempervol.ingest.export import csv_chunks
 
@@ -13,6 +19,8 @@ def read(file: FileArgument, options: ReadOptions) -> None:
 
     How the file was read, and the option that changes each choice, goes to standard error.
     """
-    for chunk in csv_chunks(load_table(file, options)):
+    table = table_of(load_bytes(file), options)
+    report_reading(table)
+    for chunk in csv_chunks(table):
         sys.stdout.buffer.write(chunk.encode())
     sys.stdout.buffer.flush()

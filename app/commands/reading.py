@@ -48,21 +48,27 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def load_table(file: Path, options: ReadOptions) -> Table:
-    """Read the file and report on standard error; if it is refused, say why and exit with 1."""
+def load_bytes(file: Path) -> bytes:
     try:
         if str(file) == "-":
-            data = sys.stdin.buffer.read(MAX_BYTES + 1)
-        else:
-            check_size(file.stat().st_size, MAX_BYTES)
-            with file.open("rb") as stream:
-                data = stream.read(MAX_BYTES + 1)
-        table = read_table(data, options)
+            return sys.stdin.buffer.read(MAX_BYTES + 1)
+        check_size(file.stat().st_size, MAX_BYTES)
+        with file.open("rb") as stream:
+            return stream.read(MAX_BYTES + 1)
     except (ReadError, OSError) as error:
         fail(str(error))
+
+
+def table_of(data: bytes, options: ReadOptions) -> Table:
+    try:
+        return read_table(data, options)
+    except ReadError as error:
+        fail(str(error))
+
+
+def report_reading(table: Table) -> None:
     for line in _describe(table):
         typer.echo(for_terminal(line), err=True)
-    return table
 
 
 def _flags() -> Iterator[inspect.Parameter]:

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from tempervol.cli import main
 from tempervol.engine import SV
+from tempervol.service import files
 from tests.helpers import day, simulate, simulate_panel
 
 
@@ -43,13 +44,17 @@ def test_the_forecast_is_the_librarys_and_only_the_report_is_left(run, tmp_path)
     assert not re.search(r"\b(src|href)=", re.sub(r"(?s)<script>.*?</script>", "", report))
 
 
-def test_a_panels_table_is_in_percent_and_shows_names_as_they_are(run):
-    returns = simulate_panel(12) / 100
+def test_a_long_panel_is_cut_and_its_table_is_in_percent_with_names_as_they_are(run, monkeypatch):
+    monkeypatch.setattr(files, "_VALUES_OF_A_PANEL", 0)
+    monkeypatch.setattr(files, "_FEWEST_ROWS_OF_A_PANEL", 12)
+    returns = simulate_panel(40) / 100
     result = run({"[bold]A": returns[:, 0], "B": returns[:, 1]})
     assert result.exit_code == 0, result.stderr
     for name in ("Equal weights", r"\[bold\]A", "B"):
         assert 0.5 < float(re.search(rf"{name} +([\d.]+)%", result.stdout)[1]) < 30
     assert "Too early to judge" in result.stdout
+    assert "12 returns" in result.stdout
+    assert f"rows from: {day(28)}" in result.stderr
 
 
 @pytest.mark.parametrize(

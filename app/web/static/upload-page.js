@@ -69,7 +69,13 @@ function uploader(signal, finish, meanwhile) {
     };
     const summary = card(upload.file.name, `${readingSummary(answer)}.`, columnPicker(answer, mend), finish(upload, attempt), trouble);
     const details = el("div.pair", card("Its first and last rows", null, rowsTable(answer)), card("How it was read", null, readingTable(answer)));
-    fill(result, summary, warnings(answer.warnings), details);
+    fill(result, summary, shortcut(answer), warnings(answer.warnings), details);
+  }
+
+  function shortcut({ suggestion: { since } }) {
+    if (!since || upload.options.since || finish !== newModelForm) return null;
+    const button = el("button", { onclick: () => mend("since", since) }, `Use the rows from ${since}`);
+    return notice("plain", el("p", "So large a panel takes many minutes to fit."), el("div.controls", button));
   }
 
   function set(name, value) {
