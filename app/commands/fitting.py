@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from tempervol.commands.reading import fail
 from tempervol.engine import set_threads, warm_up
@@ -37,7 +37,9 @@ def fitted_overview(
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
     with (
         _temporary_service() as (service, runner),
-        Progress(*columns, TimeElapsedColumn(), console=console) as bars,
+        Progress(
+            *columns, TimeRemainingColumn(elapsed_when_finished=True), console=console
+        ) as bars,
     ):
         catalog.register(service, spec)
         no_covariates = np.empty((len(table), 0))

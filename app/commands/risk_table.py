@@ -58,6 +58,8 @@ def _figures(overview: dict[str, Any]) -> Table:
         ["Minimum variance", *figures(panel["min_variance"])],
         [],
     ]
+    if (more := panel["active"] - len(panel["series"])) > 0:
+        rows.insert(2, [f"({more} series are not listed)"])
     for each in panel["series"]:
         shares = each["es_contribution"] / overview["risk"]["es"], each["min_variance_weight"]
         rows.append([each["name"], *figures(each), *(f"{share:z.1%}" for share in shares)])
@@ -69,11 +71,15 @@ def _tests(checks: Sequence[dict[str, Any]]) -> Table:
         [
             check["question"],
             Text(check["outcome"], _COLOURS[check["outcome"]]),
-            "" if check["p_value"] is None else f"{check['p_value']:.3f}",
+            "" if check["p_value"] is None else _p_value(check["p_value"]),
         ]
         for check in checks
     ]
     return _table(["Test", "Result", "p-value"], rows)
+
+
+def _p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> Table:

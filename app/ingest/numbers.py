@@ -62,7 +62,6 @@ class NumberReader:
             self._settle_unreadable(name, cells, lines, unreadable)
 
         array[np.isinf(array) | np.isin(array, self._gap_numbers)] = np.nan
-        self.report.skip_lines(f"gaps in {quote(name)}", lines.to_numpy()[np.isnan(array)].tolist())
         return Numbers(array, not plain and bool(cells.str.contains("[%\uff05]").any()))
 
     @cached_property

@@ -8,7 +8,7 @@ import polars as pl
 from tempervol.ingest.archives import is_zip, unpack
 from tempervol.ingest.decoding import decode
 from tempervol.ingest.delimited import read_delimited
-from tempervol.ingest.errors import ReadError, listing
+from tempervol.ingest.errors import ReadError, listing, quote
 from tempervol.ingest.grid import Grid
 from tempervol.ingest.header import name_columns
 from tempervol.ingest.layout import find_block
@@ -26,6 +26,7 @@ from tempervol.ingest.times import DAY, Times, parse_times, to_iso
 from tempervol.ingest.workbooks import read_workbook
 
 _LEGACY_EXCEL = b"\xd0\xcf\x11\xe0"
+_GAPS_LISTED = 5
 
 
 def read(data: bytes, options: ReadOptions, max_bytes: int) -> Table:
@@ -40,6 +41,7 @@ def read(data: bytes, options: ReadOptions, max_bytes: int) -> Table:
         every = from_date(every, options.since, bool(timelines), report)
     names = [series.name for series in every]
     every = _without_empty(every, bool(options.column), report)
+    _note_gaps(every, report)
     if timelines:
         every = in_order(every, options.duplicates, report)
 
@@ -115,6 +117,16 @@ def _timed_rows(
     if len(timelines) > 1:
         body = body.filter(timeline.texts(body).is_not_null())
     return body, parse_times(timeline.texts(body), body.lines, options, report)
+
+
+def _note_gaps(every: list[Series], report: Report) -> None:
+    gaps = {series.name: series.lines[np.isnan(series.values)] for series in every}
+    gaps = {name: lines for name, lines in gaps.items() if len(lines)}
+    if len(gaps) > _GAPS_LISTED:
+        report.skip(f"gaps in {listing(gaps)}", sum(map(len, gaps.values())))
+        return
+    for name, lines in gaps.items():
+        report.skip_lines(f"gaps in {quote(name)}", lines.tolist())
 
 
 def _without_empty(every: list[Series], asked: bool, report: Report) -> list[Series]:

@@ -98,8 +98,11 @@ def preview(data: bytes, options: ReadOptions) -> Preview:
 
 def suggest(table: Table) -> Suggestion:
     names, rows = list(table.columns), len(table)
-    settings: dict[str, Any] = {"kind": "sv", "unit": table.unit or "percent"}
-    settings["input"] = table.input
+    settings: dict[str, Any] = {
+        "kind": "auto",
+        "unit": table.unit or "percent",
+        "input": table.input,
+    }
     if len(names) > 1:
         factors = 2 if len(names) >= _SERIES_FOR_TWO_FACTORS else 1
         settings |= {"kind": "factor_sv", "series": names, "factors": factors}

@@ -8,11 +8,22 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from tempervol.engine import TooLittleDataError
+from tempervol.engine.panel import PanelFit
+from tempervol.engine.series import OneSeriesFit
 from tempervol.ingest import ReadWarning
-from tempervol.service import backtests, catalog, forecasts, portfolios, posterior, record
+from tempervol.service import catalog, forecasts, portfolios, posterior, record
+from tempervol.service.backtest import backtest
 from tempervol.service.context import Service
-from tempervol.service.queries import DensityQuery, HorizonQuery, PortfolioQuery, RiskQuery
+from tempervol.service.queries import (
+    BacktestQuery,
+    DensityQuery,
+    HorizonQuery,
+    PortfolioQuery,
+    RiskQuery,
+)
 from tempervol.service.verdicts import judge
 from tempervol.service.views import RowResult
 
@@ -20,7 +31,7 @@ Json = dict[str, Any]
 
 _ROWS_OF_A_SERIES, _ROWS_OF_A_PANEL = 5000, 1000
 _POINTS_OF_LEARNING, _PARAMETERS_OF_LEARNING = 200, 8
-_FAN = (1, 2, 3, 5, 10, 15, 20)
+_FAN, _FAN_LINES = (1, 3, 8, 20), (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_SERIES = 60
 _LAGS = 20
 
@@ -32,16 +43,16 @@ def overview(
     model["warnings"] = [*map(asdict, of_file), *model["warnings"]]
     window = _ROWS_OF_A_PANEL if "series" in model else _ROWS_OF_A_SERIES
     after = max(model["observations"] - window, 0)
-    backtest = backtests.backtest(service, model_id, query.level, 0, None).model_dump(mode="json")
+    tested = backtest(service, model_id, BacktestQuery(level=query.level)).model_dump(mode="json")
     diagnostics = record.calibration(service, model_id, 0, _LAGS, None).model_dump(mode="json")
     codes = [warning["code"] for warning in model["warnings"]]
     whole = {
         "model": model,
         "level": query.level,
         "horizon": query.horizon,
-        "backtest": backtest,
+        "backtest": tested,
         "diagnostics": diagnostics,
-        "verdict": asdict(judge(backtest, diagnostics, codes)),
+        "verdict": asdict(judge(tested, diagnostics, codes)),
     }
     try:
         parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
@@ -58,14 +69,16 @@ def overview(
 
 def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
     risk = forecasts.tail_risk(service, model_id, RiskQuery(**query.model_dump()), None)
-    densities = {
-        horizon: forecasts.density(service, model_id, DensityQuery(horizon=horizon), None)
-        for horizon in sorted({*_FAN, query.horizon})
-    }
+    density = forecasts.density(service, model_id, DensityQuery(horizon=query.horizon), None)
+    with service.reading(model_id) as (connection, model):
+        fit = service.fits.head(connection, model)
+    assert isinstance(fit, PanelFit | OneSeriesFit)
+    quantiles = np.array([fit.predictive(horizon).quantiles(_FAN_LINES) for horizon in _FAN])
+    lines = dict(zip(map(str, _FAN_LINES), quantiles.T.tolist(), strict=True))
     return {
         "risk": risk.model_dump(mode="json"),
-        "density": densities[query.horizon].model_dump(include={"x", "pdf", "quantiles"}),
-        "fan": [each.model_dump(include={"horizon", "quantiles"}) for each in densities.values()],
+        "density": density.model_dump(include={"x", "pdf", "quantiles"}),
+        "fan": {"horizons": _FAN, "quantiles": lines},
     }
 
 

@@ -12,7 +12,6 @@ Outcome = Literal["pass", "borderline", "fail", "untested"]
 
 _FAILS_BELOW, _BORDERLINE_BELOW = 0.01, 0.05
 _FEWEST_SCORED = 100
-_FATAL_WARNINGS = {"prices_as_returns", "unit_looks_wrong"}
 _DOUBTFUL_WARNINGS = {
     "implausible_return",
     "input_uncertain",
@@ -21,6 +20,7 @@ _DOUBTFUL_WARNINGS = {
     "possible_split",
     "prior_conflict",
     "stale_prices",
+    "unit_looks_wrong",
     "unit_uncertain",
 }
 
@@ -47,8 +47,8 @@ def judge(
 ) -> Verdict:
     """Takes the answers of `/backtest` and `/diagnostics`, and the codes of the warnings."""
     checks = [*_tail_checks(backtest), *_density_checks(diagnostics["v"])]
-    if _FATAL_WARNINGS.intersection(warnings):
-        reason = "The data does not look like returns in this unit: see the warnings."
+    if "prices_as_returns" in warnings:
+        reason = "The values look like prices, and were modelled as returns: see the warnings."
         return Verdict("unreliable", "Do not rely on it", reason, checks)
     if backtest["scored"] < _FEWEST_SCORED:
         reason = f"It takes {_FEWEST_SCORED} scored forecasts, and there are {backtest['scored']}."
@@ -98,14 +98,14 @@ def _tail_checks(backtest: Mapping[str, Any]) -> Iterator[Check]:
         "Acerbi-Szekely",
         "Does the expected shortfall cover the worst losses?",
         "Losses beyond the VaR are in line with it.",
-        "Losses beyond the VaR do not match the expected shortfall.",
+        "The expected shortfall is too low.",
     )
     yield _check(
         backtest["berkowitz"],
         "Berkowitz",
-        "Does the forecast pass a likelihood test?",
-        "The scores behave as the model says.",
-        "The scores do not behave as the model says.",
+        "Are the forecasts right on average?",
+        "They are neither biased, nor too wide or narrow.",
+        "The forecasts are biased, or too wide or narrow.",
     )
 
 
@@ -114,9 +114,9 @@ def _density_checks(v: Mapping[str, Any] | None) -> Iterator[Check]:
     yield _check(
         tests.get("anderson_darling"),
         "Anderson-Darling on v",
-        "Does the forecast have the right shape?",
+        "Do the forecasts have the right shape?",
         "Returns fall where the forecasts put them.",
-        "The forecast distribution has the wrong centre, width or shape.",
+        "The forecasts have the wrong shape.",
     )
     yield _check(
         tests.get("ljung_box"),

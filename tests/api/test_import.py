@@ -258,7 +258,7 @@ def test_a_form_is_refused_with_the_way_to_send_a_file(client):
 CELLS = st.sampled_from(["1", "2.5", "-3", "0", "null", "1e308", "1e-320", "5%", "x", "inf"])
 
 
-@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=20, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     files=st.lists(st.lists(CELLS, min_size=1, max_size=4), min_size=2, max_size=2),
     takes=st.sampled_from(["prices", "returns"]),

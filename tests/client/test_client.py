@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from datetime import date
+from functools import partial
 
 import httpx
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from tempervol.client import ApiError, Client, Imported, Model, PortfolioRisk, Reply, Risk
 from tempervol.client import connection as connection_module
 from tests.helpers import simulate, simulate_panel
+from tests.test_docs import blocks
 
 SMALL = {"unit": "percent", "seed": 1, "sampler": {"particles": 64}}
 DAYS = pd.bdate_range("2024-01-01", periods=12, name="time")
@@ -154,6 +156,12 @@ def test_without_pandas_tables_are_lists_and_every_page_is_read(api, monkeypatch
     monkeypatch.setitem(sys.modules, "pandas", None)
     assert [row["t"] for row in api.results("m")] == list(range(1, 1002))
     assert api.covariance("m")["m"]["m"] > 0
+
+
+def test_the_manuals_example(network, monkeypatch, capsys):
+    monkeypatch.setattr("tempervol.client.Client", partial(Client, transport=network))
+    exec(*blocks("docs/client.md", "python"), {})
+    assert "2026-01-09" in capsys.readouterr().out
 
 
 def test_importing_it_loads_neither_the_engine_nor_pandas():

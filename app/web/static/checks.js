@@ -17,7 +17,7 @@ export function testsCard({ verdict }) {
       "li",
       el("div", badge(...OUTCOMES[outcome])),
       el("div", el("strong", question), el("p.note", finding)),
-      el("div.statistic", el("b", p == null ? "" : `p ${p < 0.001 ? "" : "= "}${pValue(p)}`), el("p.note", test)),
+      el("div.statistic", p != null && el("b", `p ${p < 0.001 ? "" : "= "}${pValue(p)}`), el("p.note", test)),
     ),
   );
   const note = "A test fails if chance would give such a result less than 1% of the time, and is borderline below 5%.";

@@ -3,7 +3,7 @@
 export const NONE = "–";
 
 const KINDS = {
-  auto: "Automatic ensemble",
+  auto: "Recommended ensemble",
   ensemble: "Ensemble",
   sv: "Stochastic volatility",
   switching_sv: "Two regimes",

@@ -21,6 +21,7 @@ export function modelPage(signal, id) {
     fill(state, stateOf(model));
     const wanted = JSON.stringify([model.revision, model.as_of, model.log_evidence, query]);
     if (wanted === seen || (model.status === "updating" && (model.pending > FEW_PENDING || !model.observations))) return;
+    if (!content.hasChildNodes()) fill(content, el("p.note", { role: "status" }, "Working out the forecasts…"));
     const overview = await call(`${path}/overview`, { query });
     if (signal.aborted) return;
     const opened = [...content.querySelectorAll("details")].map((details) => details.open);

@@ -50,14 +50,23 @@ function densityOptions({ model, density, risk }) {
 }
 
 function fanOptions({ model, fan }) {
-  const steps = [0, ...fan.map((each) => each.horizon)];
-  const path = (probability) => [0, ...fan.map((each) => each.quantiles[probability] * percentPer(model.unit))];
+  const known = [0, ...fan.horizons];
+  const steps = [...Array(known.at(-1) + 1).keys()];
+  // Between the known horizons, a quantile is all but linear in the square root of the horizon.
+  const path = (probability) => {
+    const values = [0, ...fan.quantiles[probability]].map((value) => value * percentPer(model.unit));
+    return steps.map((step) => {
+      const next = Math.max(known.findIndex((horizon) => horizon >= step), 1);
+      const [from, to] = [known[next - 1], known[next]].map(Math.sqrt);
+      return values[next - 1] + ((values[next] - values[next - 1]) * (Math.sqrt(step) - from)) / (to - from);
+    });
+  };
   return {
     legend: FAN.map(([name], place) => ({ ...swatch(name), itemStyle: { opacity: 0.18 * (place + 1) } })),
     xAxis: axis({ lines: false, max: "dataMax", title: "Steps ahead" }),
     yAxis: axis({ suffix: "%" }),
     tooltip: tooltip((place) => [
-      `${steps[place]} ahead`,
+      `${steps[place]} ahead${known.includes(place) ? "" : ", interpolated"}`,
       ...FAN.map(([name, low, high]) => [name, `${percent(path(low)[place])} to ${percent(path(high)[place])}`]),
     ]),
     series: [

@@ -54,7 +54,7 @@ export function parameterCards({ model, learning, parameters }) {
 function membersCard(weights) {
   const ranked = Object.entries(weights).sort((a, b) => b[1] - a[1]);
   const lines = ranked.map(([name, weight]) => [name, meter(weight, 1, share(weight))]);
-  return card("Members", "The forecast is a mixture of these models.", table(["Model", "Weight"], lines));
+  return card("Members", "The forecast is a mixture of these models.", el("div.narrow", table(["Model", "Weight"], lines)));
 }
 
 function learningOptions(time, { lower, median, upper }) {
