@@ -92,7 +92,7 @@ def timed(name: str, make: Callable[[int], bytes], rows: int, most: float | None
 
 def main() -> None:
     for name, make, rows in (
-        ("CSV, 7 columns", plain, 235_000),
+        ("CSV, 7 columns", plain, 242_000),
         ("CSV, German times and numbers", german, 540_000),
         ("CSV, long layout of 500 tickers", long_layout, 460_000),
     ):

@@ -61,7 +61,7 @@ def forecast(
     table = table_of(data, options)
     if not options.since and (since := suggest(table).since):
         table = table_of(data, options.model_copy(update={"since": since}))
-        table.report.choose("rows from", since, "the whole panel would be slow to fit", "since")
+        table.report.choose("rows from", since, "the whole file would be slow to fit", "since")
     report_reading(table)
     suggestion = suggest(table)
     settings = {**suggestion.settings, "id": _name(file), "seed": seed}

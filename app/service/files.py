@@ -23,7 +23,7 @@ _ROWS_AT_EACH_END = 5
 _SCORED_OF_A_SERIES, _SCORED_OF_A_PANEL = 500, 250  # a panel's row takes ten times as long
 _ROWS_TO_LEARN_FROM = 100
 _SERIES_FOR_TWO_FACTORS = 8
-_VALUES_OF_A_PANEL, _FEWEST_ROWS_OF_A_PANEL = 30_000, 1250  # more take many minutes
+_MOST_VALUES, _FEWEST_ROWS = 30_000, 1250  # more take many minutes
 
 
 class Reading(View):
@@ -50,7 +50,7 @@ class Suggestion(View):
 
     settings: dict[str, Any] = Field(description="Add an `id`, and register them as a model.")
     score_last: int = Field(description="For the import that follows.")
-    since: str | None = Field(description="If a panel is slow to fit whole: read it from here.")
+    since: str | None = Field(description="If the file is slow to fit whole: read it from here.")
 
 
 class Preview(Reading):
@@ -108,8 +108,8 @@ def suggest(table: Table) -> Suggestion:
         settings |= {"kind": "factor_sv", "series": names, "factors": factors}
     most = _SCORED_OF_A_PANEL if len(names) > 1 else _SCORED_OF_A_SERIES
     scored = min(most, max(rows - _ROWS_TO_LEARN_FROM, rows // 2, 1))
-    kept = max(_VALUES_OF_A_PANEL // len(names), _FEWEST_ROWS_OF_A_PANEL)
-    since = table.times[-kept][:10] if table.times and len(names) > 1 and rows > kept else None
+    kept = max(_MOST_VALUES // len(names), _FEWEST_ROWS)
+    since = table.times[-kept][:10] if table.times and rows > kept else None
     return Suggestion(settings=settings, score_last=scored, since=since)
 
 

@@ -30,6 +30,8 @@ def test_from_an_upload_to_the_chart_and_on_to_new_rows(page, service):
     expect(page.get_by_role("alert")).to_contain_text("Line 7")
     page.get_by_role("button", name="Zero or negative prices: missing").click()
     expect(page.get_by_text(f"40 rows of prices, from {day(0)} to {day(39)}")).to_be_visible()
+    expect(page.get_by_label("Model")).to_have_value("auto")
+    page.get_by_label("Model").select_option("sv")
     page.get_by_role("button", name="Fit the model").click()
 
     path, headline = "/v1/models/my-prices", page.locator(".lead .value")
@@ -98,8 +100,10 @@ def test_the_example_is_labelled_as_simulated_and_shows_its_progress(page):
     expect(page.get_by_role("progressbar")).to_be_visible()
 
 
-def test_it_asks_for_a_key_and_says_what_the_key_may_not_do(page, service, database):
-    register(service, "guarded")
+def test_a_read_key_is_asked_for_and_shows_an_ensemble_but_cannot_delete_it(page, service, database):
+    path = register(service, "guarded", kind="auto", sampler={"particles": 32})
+    load(service, path, simulate(5))
+    members = ok(service.get(path))["weights"]
     made = CliRunner(env={"TEMPERVOL_DATABASE_URL": database}).invoke(main, "keys create viewer")
     page.goto("/")
     page.get_by_label("API key").fill("wrong")
@@ -108,6 +112,8 @@ def test_it_asks_for_a_key_and_says_what_the_key_may_not_do(page, service, datab
     page.get_by_label("API key").fill(made.stdout.strip())
     page.get_by_role("button", name="Use this key").click()
     page.get_by_role("link", name="guarded").click()
+    for name, weight in members.items():
+        expect(page.get_by_role("row", name=f"{name} {weight:.1%}")).to_be_visible()
     page.on("dialog", lambda dialog: dialog.accept())
     page.get_by_role("button", name="Delete").click()
     expect(page.get_by_role("alert")).to_contain_text("can only read")

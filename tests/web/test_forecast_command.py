@@ -45,8 +45,8 @@ def test_the_forecast_is_the_librarys_and_only_the_report_is_left(run, tmp_path)
 
 
 def test_a_long_panel_is_cut_and_its_table_is_in_percent_with_names_as_they_are(run, monkeypatch):
-    monkeypatch.setattr(files, "_VALUES_OF_A_PANEL", 0)
-    monkeypatch.setattr(files, "_FEWEST_ROWS_OF_A_PANEL", 12)
+    monkeypatch.setattr(files, "_MOST_VALUES", 0)
+    monkeypatch.setattr(files, "_FEWEST_ROWS", 12)
     returns = simulate_panel(40) / 100
     result = run({"[bold]A": returns[:, 0], "B": returns[:, 1]})
     assert result.exit_code == 0, result.stderr

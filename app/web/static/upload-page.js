@@ -75,7 +75,7 @@ function uploader(signal, finish, meanwhile) {
   function shortcut({ suggestion: { since } }) {
     if (!since || upload.options.since || finish !== newModelForm) return null;
     const button = el("button", { onclick: () => mend("since", since) }, `Use the rows from ${since}`);
-    return notice("plain", el("p", "So large a panel takes many minutes to fit."), el("div.controls", button));
+    return notice("plain", el("p", "So large a file takes many minutes to fit."), el("div.controls", button));
   }
 
   function set(name, value) {
