@@ -17,15 +17,27 @@ export const modelLink = (id) => `#/${modelPath(id)}`;
 
 /** A list in `query` repeats its name, and an empty value is left out. */
 async function send(path, { method = "GET", query = {}, json, file } = {}) {
-  const pairs = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const pairs = Object.entries(query).flatMap(([name, values]) =>
+    [values].flat().map((value) => [name, value]),
+  );
   const search = new URLSearchParams(pairs.filter(([, value]) => value != null && value !== ""));
   const headers = hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem(KEY)}` } : {};
-  if (json || file) headers["Content-Type"] = json ? "application/json" : "application/octet-stream";
+  if (json || file)
+    headers["Content-Type"] = json ? "application/json" : "application/octet-stream";
   let response;
   try {
-    response = await fetch(`v1/${path}?${search}`, { method, headers, body: json ? JSON.stringify(json) : file });
+    response = await fetch(`v1/${path}?${search}`, {
+      method,
+      headers,
+      body: json ? JSON.stringify(json) : file,
+    });
   } catch {
-    throw new ApiError(0, file ? "The file could not be sent. If it has changed, choose it again." : "The service cannot be reached.");
+    throw new ApiError(
+      0,
+      file
+        ? "The file could not be sent. If it has changed, choose it again."
+        : "The service cannot be reached.",
+    );
   }
   if (response.ok) return response;
   if (response.status === 401) dispatchEvent(new Event("key-needed"));

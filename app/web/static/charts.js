@@ -2,7 +2,8 @@
 import { el } from "./dom.js";
 import { count, instant, number, when } from "./format.js";
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 const drawn = new Map(); // by element: its chart, once it has a size, and how to make its options
 const sizes = new ResizeObserver((entries) => entries.forEach(({ target }) => draw(target)));
@@ -47,7 +48,14 @@ function options(node, { make }) {
     animation: false,
     useUTC: true,
     textStyle: { fontFamily: getComputedStyle(node).fontFamily },
-    grid: { left: 4, right: 14, top: 12 + 24 * legendRows, bottom: 4, outerBoundsMode: "same", ...grid },
+    grid: {
+      left: 4,
+      right: 14,
+      top: 12 + 24 * legendRows,
+      bottom: 4,
+      outerBoundsMode: "same",
+      ...grid,
+    },
     legend: {
       show: Boolean(legend),
       data: legend,
@@ -76,7 +84,13 @@ export function axis({ suffix = "", lines = true, title, ...more } = {}) {
     axisTick: { show: false },
     splitLine: { show: lines, lineStyle: { color: colour("faint") } },
     ...more,
-    axisLabel: { color: colour("muted"), fontSize: 11, hideOverlap: true, formatter, ...more.axisLabel },
+    axisLabel: {
+      color: colour("muted"),
+      fontSize: 11,
+      hideOverlap: true,
+      formatter,
+      ...more.axisLabel,
+    },
   };
 }
 
@@ -89,7 +103,13 @@ export function timeline({ t, time }) {
     label: (place) => when(time[place], t[place]),
     pairs: (values) => values.map((value, place) => [xs[place], value]),
     axis: (more) =>
-      axis({ lines: false, min: "dataMin", max: "dataMax", ...(time[0] ? { type: "time" } : counted), ...more }),
+      axis({
+        lines: false,
+        min: "dataMin",
+        max: "dataMax",
+        ...(time[0] ? { type: "time" } : counted),
+        ...more,
+      }),
   };
 }
 
@@ -102,7 +122,9 @@ export function tooltip(describe, trigger = "axis") {
     borderColor: colour("rule"),
     formatter(hovered) {
       const [title, ...pairs] = describe([hovered].flat()[0].dataIndex);
-      const lines = pairs.filter(Boolean).map(([name, value]) => el("div", el("span", name), el("b", value)));
+      const lines = pairs
+        .filter(Boolean)
+        .map(([name, value]) => el("div", el("span", name), el("b", value)));
       return el("div.tip", el("strong", title), lines);
     },
   };
@@ -123,8 +145,18 @@ export function band(name, xs, lower, upper, tone, opacity = 0.18) {
   const stacked = { stack: name, stackStrategy: "all", width: 0 };
   const area = { areaStyle: { opacity }, itemStyle: { opacity: opacity + 0.1 } };
   return [
-    line("", xs.map((x, place) => [x, lower[place]]), tone, stacked),
-    line(name, xs.map((x, place) => [x, upper[place] - lower[place]]), tone, { ...stacked, ...area }),
+    line(
+      "",
+      xs.map((x, place) => [x, lower[place]]),
+      tone,
+      stacked,
+    ),
+    line(
+      name,
+      xs.map((x, place) => [x, upper[place] - lower[place]]),
+      tone,
+      { ...stacked, ...area },
+    ),
   ];
 }
 
@@ -134,5 +166,11 @@ export const stroke = (name) => ({ name, itemStyle: { opacity: 0 } });
 /** Straight lines across a chart, for a series' `markLine`. */
 export function marks(data, tone) {
   const label = { color: colour(tone), fontSize: 11, formatter: ({ name }) => name };
-  return { silent: true, symbol: "none", lineStyle: { color: colour(tone), type: "dashed" }, label, data };
+  return {
+    silent: true,
+    symbol: "none",
+    lineStyle: { color: colour(tone), type: "dashed" },
+    label,
+    data,
+  };
 }

@@ -17,10 +17,15 @@ export function testsCard({ verdict }) {
       "li",
       el("div", badge(...OUTCOMES[outcome])),
       el("div", el("strong", question), el("p.note", finding)),
-      el("div.statistic", p != null && el("b", `p ${p < 0.001 ? "" : "= "}${pValue(p)}`), el("p.note", test)),
+      el(
+        "div.statistic",
+        p != null && el("b", `p ${p < 0.001 ? "" : "= "}${pValue(p)}`),
+        el("p.note", test),
+      ),
     ),
   );
-  const note = "A test fails if chance would give such a result less than 1% of the time, and is borderline below 5%.";
+  const note =
+    "A test fails if chance would give such a result less than 1% of the time, and is borderline below 5%.";
   return card("Tests", note, el("ul.tests", items));
 }
 
@@ -29,12 +34,19 @@ export function backtestCard({ backtest, level }) {
   const lines = [
     ["Forecasts scored", count(backtest.scored)],
     ["Breaches, and expected", `${count(backtest.breaches)} / ${fixed(backtest.expected, 1)}`],
-    light && [`Traffic light: ${count(light.breaches)} in the last ${count(light.rows)}`, badge(...ZONES[light.zone])],
+    light && [
+      `Traffic light: ${count(light.breaches)} in the last ${count(light.rows)}`,
+      badge(...ZONES[light.zone]),
+    ],
     ["Conditional coverage, p", pValue(backtest.conditional_coverage.p_value)],
     ["Mean log score", fixed(backtest.mean_log_score, 3)],
   ];
   const facts = el("div.facts", table([], lines.filter(Boolean)));
-  return card(`Backtest of the ${levelName(level)} VaR`, "One step ahead, on rows not yet seen.", facts);
+  return card(
+    `Backtest of the ${levelName(level)} VaR`,
+    "One step ahead, on rows not yet seen.",
+    facts,
+  );
 }
 
 export function scoreCards({ diagnostics: { u, v }, rows }) {
@@ -43,12 +55,17 @@ export function scoreCards({ diagnostics: { u, v }, rows }) {
   const small = (title, note, make) => card(title, note, chart(title, "short", make));
   return [
     small("QQ plot of v", "v is each return as a normal score.", () => qqOptions(v.qq)),
-    small("Histogram of v", "It should follow the bell.", () => histogramOptions(v.histogram, normal)),
+    small("Histogram of v", "It should follow the bell.", () =>
+      histogramOptions(v.histogram, normal),
+    ),
     small("Autocorrelation of v", "Most bars should stay within the lines.", () =>
       acfOptions({ v: v.acf, "v²": v.acf_squares }, v.acf_band),
     ),
     small("QQ plot of u", "u is each return's rank in its forecast, from 0 to 1.", () =>
-      qqOptions({ theoretical: v.qq.theoretical.map(normalCdf), observed: v.qq.observed.map(normalCdf) }),
+      qqOptions({
+        theoretical: v.qq.theoretical.map(normalCdf),
+        observed: v.qq.observed.map(normalCdf),
+      }),
     ),
     small("Histogram of u", "It should be flat.", () => histogramOptions(u.histogram, () => 1)),
     small("Autocorrelation of u", "Most bars should stay within the lines.", () => {
@@ -60,7 +77,8 @@ export function scoreCards({ diagnostics: { u, v }, rows }) {
 
 function autocorrelations(values, lags) {
   const mean = values.reduce((sum, each) => sum + each, 0) / values.length;
-  const at = (lag) => values.slice(lag).reduce((sum, each, place) => sum + (each - mean) * (values[place] - mean), 0);
+  const at = (lag) =>
+    values.slice(lag).reduce((sum, each, place) => sum + (each - mean) * (values[place] - mean), 0);
   return Array.from({ length: lags }, (_, place) => at(place + 1) / at(0));
 }
 
@@ -89,13 +107,21 @@ function histogramOptions({ edges, counts }, density) {
   return {
     xAxis: axis({ lines: false, min: edges[0], max: edges.at(-1), containShape: false }),
     yAxis: axis(),
-    tooltip: tooltip((place) => [
-      `${number(edges[place])} to ${number(edges[place + 1])}`,
-      ["Rows", count(counts[place])],
-      ["Expected", fixed(expected(middles[place])[1], 1)],
-    ], "item"),
+    tooltip: tooltip(
+      (place) => [
+        `${number(edges[place])} to ${number(edges[place + 1])}`,
+        ["Rows", count(counts[place])],
+        ["Expected", fixed(expected(middles[place])[1], 1)],
+      ],
+      "item",
+    ),
     series: [
-      bars("Rows", middles.map((x, place) => [x, counts[place]]), "soft", { barWidth: "88%" }),
+      bars(
+        "Rows",
+        middles.map((x, place) => [x, counts[place]]),
+        "soft",
+        { barWidth: "88%" },
+      ),
       line("Expected", edges.map(expected), "warn", { smooth: true, silent: true }),
     ],
   };
@@ -107,9 +133,23 @@ function acfOptions(byName, limit) {
   const markLine = marks([{ yAxis: limit }, { yAxis: -limit }], "warn");
   return {
     legend: names.map(swatch),
-    xAxis: axis({ type: "category", lines: false, data: curves[0].map((_, place) => place + 1), title: "Lag" }),
-    yAxis: axis({ min: -reach, max: reach, axisLabel: { showMinLabel: false, showMaxLabel: false } }),
-    tooltip: tooltip((place) => [`Lag ${place + 1}`, ...names.map((name) => [name, fixed(byName[name][place], 3)])]),
-    series: names.map((name, second) => bars(name, byName[name], second ? "soft" : "accent", second ? { barGap: 0 } : { markLine })),
+    xAxis: axis({
+      type: "category",
+      lines: false,
+      data: curves[0].map((_, place) => place + 1),
+      title: "Lag",
+    }),
+    yAxis: axis({
+      min: -reach,
+      max: reach,
+      axisLabel: { showMinLabel: false, showMaxLabel: false },
+    }),
+    tooltip: tooltip((place) => [
+      `Lag ${place + 1}`,
+      ...names.map((name) => [name, fixed(byName[name][place], 3)]),
+    ]),
+    series: names.map((name, second) =>
+      bars(name, byName[name], second ? "soft" : "accent", second ? { barGap: 0 } : { markLine }),
+    ),
   };
 }

@@ -40,7 +40,12 @@ function keyPage(needed) {
     needed ? "This service needs an API key" : "API key",
     "It is kept until this tab is closed. Leave it empty to forget it.",
     needed && hasKey() && notice("bad", "That key was refused."),
-    el("form.controls", { onsubmit }, field("API key", input), el("button.primary", "Use this key")),
+    el(
+      "form.controls",
+      { onsubmit },
+      field("API key", input),
+      el("button.primary", "Use this key"),
+    ),
   );
 }
 

@@ -17,7 +17,9 @@ export function el(spec, ...rest) {
 
 /** Replaces the children. Lists are flattened, and null, undefined and false are left out. */
 export function fill(node, ...children) {
-  node.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  node.replaceChildren(
+    ...children.flat(Infinity).filter((child) => child != null && child !== false),
+  );
   return node;
 }
 
@@ -35,15 +37,23 @@ export function field(label, control) {
 
 /** `choices` are [value, label] pairs. */
 export function select(choices, chosen, onchange) {
-  const options = choices.map(([value, label]) => el("option", { value, selected: value === chosen }, label));
+  const options = choices.map(([value, label]) =>
+    el("option", { value, selected: value === chosen }, label),
+  );
   return el("select", { onchange: (event) => onchange(event.target.value) }, options);
 }
 
 /** The first `textColumns` are aligned left, and the others are numbers. */
 export function table(headings, rows, textColumns = 1) {
   const line = (tag, cells) =>
-    el("tr", cells.map((cell, place) => el(place < textColumns ? tag : `${tag}.number`, [cell])));
-  const body = el("tbody", rows.map((cells) => line("td", cells)));
+    el(
+      "tr",
+      cells.map((cell, place) => el(place < textColumns ? tag : `${tag}.number`, [cell])),
+    );
+  const body = el(
+    "tbody",
+    rows.map((cells) => line("td", cells)),
+  );
   return el("div.scroll", el("table", el("thead", line("th", headings)), body));
 }
 

@@ -32,7 +32,8 @@ export function percent(value) {
 }
 
 export const share = (value) => `${fixed(100 * value, 1)}%`;
-export const pValue = (p) => (p == null ? NONE : p < 0.001 ? "< 0.001" : p.toFixed(p < 0.1 ? 3 : 2));
+export const pValue = (p) =>
+  p == null ? NONE : p < 0.001 ? "< 0.001" : p.toFixed(p < 0.1 ? 3 : 2);
 export const when = (time, t) => time?.replace("T", " ") ?? `t = ${count(t)}`;
 
 /** A time without a zone is in UTC, as in the service. */

@@ -1,5 +1,16 @@
 // The charts along time: returns against the VaR, volatility, and regimes. They zoom together.
-import { axis, band, bars, chart, colour, line, stroke, swatch, timeline, tooltip } from "./charts.js";
+import {
+  axis,
+  band,
+  bars,
+  chart,
+  colour,
+  line,
+  stroke,
+  swatch,
+  timeline,
+  tooltip,
+} from "./charts.js";
 import { card, table } from "./dom.js";
 import { NONE, count, number, percent, percentPer, share, when } from "./format.js";
 
@@ -7,7 +18,8 @@ const TAIL = 0.01; // rows keep their VaR at 99%
 const FEWEST_SHOWN = 250;
 const SURPRISES = 8;
 
-const isBreach = (rows, place) => rows.var[place] != null && rows.u[place] != null && rows.u[place] < TAIL;
+const isBreach = (rows, place) =>
+  rows.var[place] != null && rows.u[place] != null && rows.u[place] < TAIL;
 
 /** `zoom` keeps the reader's window from one drawing to the next. */
 export function historyCards({ model, rows }, zoom) {
@@ -54,15 +66,25 @@ export function historyCards({ model, rows }, zoom) {
 
 export function surprisesCard({ model, rows }) {
   const tail = (place) => Math.min(rows.u[place], 1 - rows.u[place]);
-  const places = [...rows.u.keys()].filter((place) => rows.u[place] != null && rows.return[place] != null);
+  const places = [...rows.u.keys()].filter(
+    (place) => rows.u[place] != null && rows.return[place] != null,
+  );
   const shown = (value) => (value == null ? NONE : percent(value * percentPer(model.unit)));
   const odds = (chance) => (chance < 1e-5 ? "under 1 in 100,000" : `1 in ${number(1 / chance, 2)}`);
   const lines = places
     .sort((a, b) => tail(a) - tail(b))
     .slice(0, SURPRISES)
-    .map((p) => [when(rows.time[p], rows.t[p]), shown(rows.return[p]), shown(rows.var[p]), odds(tail(p))]);
+    .map((p) => [
+      when(rows.time[p], rows.t[p]),
+      shown(rows.return[p]),
+      shown(rows.var[p]),
+      odds(tail(p)),
+    ]);
   const note = "The odds that the forecast gave to a move this far in this direction.";
-  return lines.length > 0 && card("Largest surprises", note, table(["Row", "Return", "99% VaR", "Odds"], lines));
+  return (
+    lines.length > 0 &&
+    card("Largest surprises", note, table(["Row", "Return", "99% VaR", "Odds"], lines))
+  );
 }
 
 function sliderStyle() {
@@ -83,7 +105,11 @@ function sliderStyle() {
 }
 
 function returnsOptions(rows, time, inPercent) {
-  const [returns, limit, shortfall] = [inPercent("return"), inPercent("var", -1), inPercent("es", -1)];
+  const [returns, limit, shortfall] = [
+    inPercent("return"),
+    inPercent("var", -1),
+    inPercent("es", -1),
+  ];
   const marked = (name, test, style) => ({
     type: "scatter",
     name,
@@ -94,18 +120,26 @@ function returnsOptions(rows, time, inPercent) {
   });
   // The first forecasts come from the prior, and would otherwise set the scale.
   const worst = returns.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  const clipped = (values) => time.pairs(values.map((value) => (value < -4 * worst ? null : value)));
+  const clipped = (values) =>
+    time.pairs(values.map((value) => (value < -4 * worst ? null : value)));
   return {
     legend: [swatch("Return"), stroke("99% VaR"), stroke("99% ES"), "Breach", "Outlier"],
     yAxis: axis({ suffix: "%" }),
     tooltip: tooltip((place) => [
-      time.label(place) + (isBreach(rows, place) ? " · breach" : "") + (rows.outlier[place] ? " · outlier" : ""),
+      time.label(place) +
+        (isBreach(rows, place) ? " · breach" : "") +
+        (rows.outlier[place] ? " · outlier" : ""),
       ["Return", percent(returns[place])],
       limit[place] != null && ["VaR", percent(-limit[place])],
       limit[place] != null && ["ES", percent(-shortfall[place])],
     ]),
     series: [
-      bars("Return", time.pairs(returns), "soft", { barMinWidth: 1, barMaxWidth: 8, large: true, z: 3 }),
+      bars("Return", time.pairs(returns), "soft", {
+        barMinWidth: 1,
+        barMaxWidth: 8,
+        large: true,
+        z: 3,
+      }),
       line("99% VaR", clipped(limit), "accent", { areaStyle: { opacity: 0.09 }, z: 4 }),
       line("99% ES", clipped(shortfall), "accent", { width: 0.8, type: "dashed" }),
       marked("Breach", (place) => isBreach(rows, place), {
@@ -114,14 +148,21 @@ function returnsOptions(rows, time, inPercent) {
       }),
       marked("Outlier", (place) => rows.outlier[place], {
         symbolSize: 15,
-        itemStyle: { color: "transparent", borderColor: colour("warn"), borderWidth: 2, opacity: 1 },
+        itemStyle: {
+          color: "transparent",
+          borderColor: colour("warn"),
+          borderWidth: 2,
+          opacity: 1,
+        },
       }),
     ],
   };
 }
 
 function volatilityOptions(time, inPercent) {
-  const [middle, lower, upper, ahead] = ["volatility", "lower", "upper", "ahead"].map((name) => inPercent(name));
+  const [middle, lower, upper, ahead] = ["volatility", "lower", "upper", "ahead"].map((name) =>
+    inPercent(name),
+  );
   const ceiling = 2 * upper.reduce((most, value) => Math.max(most, value), 0);
   return {
     legend: [stroke("In hindsight"), swatch("90% band"), stroke("As forecast")],
@@ -135,7 +176,12 @@ function volatilityOptions(time, inPercent) {
     series: [
       ...band("90% band", time.xs, lower, upper, "accent"),
       line("In hindsight", time.pairs(middle), "accent", { width: 1.8 }),
-      line("As forecast", time.pairs(ahead.map((value) => (value > ceiling ? null : value))), "warn", { width: 1 }),
+      line(
+        "As forecast",
+        time.pairs(ahead.map((value) => (value > ceiling ? null : value))),
+        "warn",
+        { width: 1 },
+      ),
     ],
   };
 }

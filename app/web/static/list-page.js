@@ -22,7 +22,7 @@ export function listPage(signal) {
 
 async function everyModel() {
   const models = [];
-  for (let query = {}; query; ) {
+  for (let query = {}; query;) {
     const { items, next } = await call("models", { query });
     models.push(...items);
     query = next && Object.fromEntries(new URL(next, location).searchParams);
@@ -31,7 +31,11 @@ async function everyModel() {
 }
 
 function list(models) {
-  const title = el("div.heading", el("h1", "Models"), el("p.note", "Losses and volatility are for the next step."));
+  const title = el(
+    "div.heading",
+    el("h1", "Models"),
+    el("p.note", "Losses and volatility are for the next step."),
+  );
   return [
     el("div.titlebar", title, el("a.button.primary", { href: "#/new" }, "New model")),
     el("section.card.models", table(HEADINGS, models.map(row), 2)),
@@ -39,14 +43,17 @@ function list(models) {
 }
 
 function row(model) {
-  const shown = (name) => (model.forecast ? percent(model.forecast[name] * percentPer(model.unit)) : NONE);
+  const shown = (name) =>
+    model.forecast ? percent(model.forecast[name] * percentPer(model.unit)) : NONE;
   const progress = model.progress == null ? "" : ` ${Math.round(100 * model.progress)}%`;
   const link = el("a", { href: modelLink(model.id) }, el("bdi", model.id));
   return [
     [link, simulatedBadge(model), el("p.note", kindName(model.kind))],
     [
       badge(TONES[model.status] ?? "plain", model.status + progress),
-      model.warnings.map(({ code, detail }) => el("span.badge.warn", { title: detail }, code.replaceAll("_", " "))),
+      model.warnings.map(({ code, detail }) =>
+        el("span.badge.warn", { title: detail }, code.replaceAll("_", " ")),
+      ),
     ],
     el("b", shown("var")),
     shown("es"),

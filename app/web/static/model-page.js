@@ -20,14 +20,24 @@ export function modelPage(signal, id) {
     fill(title, heading(model));
     fill(state, stateOf(model));
     const wanted = JSON.stringify([model.revision, model.as_of, model.log_evidence, query]);
-    if (wanted === seen || (model.status === "updating" && (model.pending > FEW_PENDING || !model.observations))) return;
-    if (!content.hasChildNodes()) fill(content, el("p.note", { role: "status" }, "Working out the forecasts…"));
+    if (
+      wanted === seen ||
+      (model.status === "updating" && (model.pending > FEW_PENDING || !model.observations))
+    )
+      return;
+    if (!content.hasChildNodes())
+      fill(content, el("p.note", { role: "status" }, "Working out the forecasts…"));
     const overview = await call(`${path}/overview`, { query });
     if (signal.aborted) return;
     const opened = [...content.querySelectorAll("details")].map((details) => details.open);
     fill(content, overviewSections(overview, zoom));
-    content.querySelectorAll("details").forEach((details, place) => (details.open ||= opened[place]));
-    content.classList.toggle("waiting", overview.level !== +query.level || overview.horizon !== +query.horizon);
+    content
+      .querySelectorAll("details")
+      .forEach((details, place) => (details.open ||= opened[place]));
+    content.classList.toggle(
+      "waiting",
+      overview.level !== +query.level || overview.horizon !== +query.horizon,
+    );
     releaseCharts();
     seen = wanted;
   }
@@ -38,7 +48,11 @@ export function modelPage(signal, id) {
     seen = null;
   };
   const action = (label, work) => {
-    const onclick = () => work().then(() => fill(refusal), (error) => fill(refusal, notice("bad", error.message)));
+    const onclick = () =>
+      work().then(
+        () => fill(refusal),
+        (error) => fill(refusal, notice("bad", error.message)),
+      );
     return el("button", { onclick }, label);
   };
   const remove = async () => {
@@ -63,6 +77,13 @@ export function modelPage(signal, id) {
 function stateOf({ status, failure, pending, progress, observations }) {
   if (status === "failed") return notice("bad", `The last update failed. ${failure}`);
   if (status !== "updating" || pending < 2) return null;
-  const bar = el("progress", { "aria-label": "Progress of the fit", ...(progress ? { value: progress } : {}) });
-  return card(observations ? "Testing its forecasts, row by row" : "Fitting the model", `${plural(pending, "row")} to go. You can leave this page: the work carries on.`, bar);
+  const bar = el("progress", {
+    "aria-label": "Progress of the fit",
+    ...(progress ? { value: progress } : {}),
+  });
+  return card(
+    observations ? "Testing its forecasts, row by row" : "Fitting the model",
+    `${plural(pending, "row")} to go. You can leave this page: the work carries on.`,
+    bar,
+  );
 }

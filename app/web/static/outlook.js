@@ -27,10 +27,14 @@ export function outlookCards(overview) {
 
 function densityOptions({ model, density, risk }) {
   const scale = percentPer(model.unit);
-  const reach = 1.15 * scale * Math.max(-density.quantiles["0.001"], density.quantiles["0.999"], risk.es);
+  const reach =
+    1.15 * scale * Math.max(-density.quantiles["0.001"], density.quantiles["0.999"], risk.es);
   const curve = density.x.map((x, place) => [x * scale, density.pdf[place]]);
   const edge = risk.quantile * scale;
-  const past = Math.max(curve.findIndex(([x]) => x > edge), 1);
+  const past = Math.max(
+    curve.findIndex(([x]) => x > edge),
+    1,
+  );
   const [[x0, y0], [x1, y1]] = curve.slice(past - 1, past + 1);
   const tail = [...curve.slice(0, past), [edge, y0 + ((y1 - y0) * (edge - x0)) / (x1 - x0)]];
   const limits = [
@@ -40,10 +44,20 @@ function densityOptions({ model, density, risk }) {
   const ends = { showMinLabel: false, showMaxLabel: false };
   return {
     grid: { top: 24 },
-    xAxis: axis({ suffix: "%", lines: false, min: -reach, max: reach, axisLabel: ends, title: "Return" }),
+    xAxis: axis({
+      suffix: "%",
+      lines: false,
+      min: -reach,
+      max: reach,
+      axisLabel: ends,
+      title: "Return",
+    }),
     yAxis: axis({ show: false }),
     series: [
-      line("Density", curve, "accent", { areaStyle: { opacity: 0.12 }, markLine: marks(limits, "bad") }),
+      line("Density", curve, "accent", {
+        areaStyle: { opacity: 0.12 },
+        markLine: marks(limits, "bad"),
+      }),
       line("Tail", tail, "bad", { areaStyle: { opacity: 0.55 } }),
     ],
   };
@@ -54,24 +68,42 @@ function fanOptions({ model, fan }) {
   const steps = [...Array(known.at(-1) + 1).keys()];
   // Between the known horizons, a quantile is all but linear in the square root of the horizon.
   const path = (probability) => {
-    const values = [0, ...fan.quantiles[probability]].map((value) => value * percentPer(model.unit));
+    const values = [0, ...fan.quantiles[probability]].map(
+      (value) => value * percentPer(model.unit),
+    );
     return steps.map((step) => {
-      const next = Math.max(known.findIndex((horizon) => horizon >= step), 1);
+      const next = Math.max(
+        known.findIndex((horizon) => horizon >= step),
+        1,
+      );
       const [from, to] = [known[next - 1], known[next]].map(Math.sqrt);
-      return values[next - 1] + ((values[next] - values[next - 1]) * (Math.sqrt(step) - from)) / (to - from);
+      return (
+        values[next - 1] +
+        ((values[next] - values[next - 1]) * (Math.sqrt(step) - from)) / (to - from)
+      );
     });
   };
   return {
-    legend: FAN.map(([name], place) => ({ ...swatch(name), itemStyle: { opacity: 0.18 * (place + 1) } })),
+    legend: FAN.map(([name], place) => ({
+      ...swatch(name),
+      itemStyle: { opacity: 0.18 * (place + 1) },
+    })),
     xAxis: axis({ lines: false, max: "dataMax", title: "Steps ahead" }),
     yAxis: axis({ suffix: "%" }),
     tooltip: tooltip((place) => [
       `${steps[place]} ahead${known.includes(place) ? "" : ", interpolated"}`,
-      ...FAN.map(([name, low, high]) => [name, `${percent(path(low)[place])} to ${percent(path(high)[place])}`]),
+      ...FAN.map(([name, low, high]) => [
+        name,
+        `${percent(path(low)[place])} to ${percent(path(high)[place])}`,
+      ]),
     ]),
     series: [
       ...FAN.flatMap(([name, low, high]) => band(name, steps, path(low), path(high), "accent")),
-      line("Median", path("0.5").map((value, place) => [steps[place], value]), "accent"),
+      line(
+        "Median",
+        path("0.5").map((value, place) => [steps[place], value]),
+        "accent",
+      ),
     ],
   };
 }

@@ -26,15 +26,24 @@ export function panelCards({ model, panel, level, risk }) {
     ["ES", (each) => shown(each.es)],
     ["Risk contribution", column((each) => each.es_contribution / total, share)],
     ["Minimum-variance weight", column((each) => each.min_variance_weight, share)],
-    ...factors.map((k) => [`Loading ${k + 1}`, column((each) => each.loadings[k] * percentPer(model.unit), fixed)]),
+    ...factors.map((k) => [
+      `Loading ${k + 1}`,
+      column((each) => each.loadings[k] * percentPer(model.unit), fixed),
+    ]),
   ];
-  const cut = panel.active > panel.series.length ? ` The first ${panel.series.length} of ${count(panel.active)} are shown.` : "";
+  const cut =
+    panel.active > panel.series.length
+      ? ` The first ${panel.series.length} of ${count(panel.active)} are shown.`
+      : "";
   return [
     card(
       "Series",
       "A risk contribution is a share of the equal-weight portfolio's ES. The long-only minimum-variance weights " +
         `would take its VaR from ${shown(risk.var)} to ${shown(panel.min_variance.var)}.${cut}`,
-      table(columns.map(([title]) => title), panel.series.map((each) => columns.map(([, cell]) => cell(each)))),
+      table(
+        columns.map(([title]) => title),
+        panel.series.map((each) => columns.map(([, cell]) => cell(each))),
+      ),
     ),
     card("Correlations", "As forecast. Blue is positive, and red negative.", heatmap(panel)),
   ];
@@ -45,11 +54,26 @@ function heatmap({ series, correlation }) {
   const cell = (value, row, place) => {
     const backgroundColor = `color-mix(in srgb, var(--${value < 0 ? "bad" : "accent"}) ${100 * Math.abs(value)}%, var(--card))`;
     const title = `${series[row].name} and ${series[place].name}: ${fixed(value)}`;
-    return el(Math.abs(value) > 0.7 ? "td.strong" : "td", { title, style: { backgroundColor } }, roomy && fixed(value));
+    return el(
+      Math.abs(value) > 0.7 ? "td.strong" : "td",
+      { title, style: { backgroundColor } },
+      roomy && fixed(value),
+    );
   };
-  const head = el("tr", el("td"), series.map(({ name }) => el("th", el("span", name))));
-  const body = correlation.map((values, row) =>
-    el("tr", el("th", el("span", series[row].name)), values.map((value, place) => cell(value, row, place))),
+  const head = el(
+    "tr",
+    el("td"),
+    series.map(({ name }) => el("th", el("span", name))),
   );
-  return el("div.scroll", el(`table.heatmap.${roomy ? "roomy" : "dense"}`, el("thead", head), el("tbody", body)));
+  const body = correlation.map((values, row) =>
+    el(
+      "tr",
+      el("th", el("span", series[row].name)),
+      values.map((value, place) => cell(value, row, place)),
+    ),
+  );
+  return el(
+    "div.scroll",
+    el(`table.heatmap.${roomy ? "roomy" : "dense"}`, el("thead", head), el("tbody", body)),
+  );
 }

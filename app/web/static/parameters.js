@@ -33,8 +33,13 @@ export function parameterCards({ model, learning, parameters }) {
   );
   const lines = Object.entries(parameters)
     .slice(0, MOST_LISTED)
-    .map(([name, { mean, sd, quantiles }]) => [name, ...[mean, sd, quantiles["0.05"], quantiles["0.95"]].map((x) => number(x))]);
-  const note = charts.length ? "Each parameter's median and 90% band, as the rows came in." : "A batch fit has only its final values.";
+    .map(([name, { mean, sd, quantiles }]) => [
+      name,
+      ...[mean, sd, quantiles["0.05"], quantiles["0.95"]].map((x) => number(x)),
+    ]);
+  const note = charts.length
+    ? "Each parameter's median and 90% band, as the rows came in."
+    : "A batch fit has only its final values.";
   return [
     model.weights && membersCard(model.weights),
     card(
@@ -54,7 +59,11 @@ export function parameterCards({ model, learning, parameters }) {
 function membersCard(weights) {
   const ranked = Object.entries(weights).sort((a, b) => b[1] - a[1]);
   const lines = ranked.map(([name, weight]) => [name, meter(weight, 1, share(weight))]);
-  return card("Members", "The forecast is a mixture of these models.", el("div.narrow", table(["Model", "Weight"], lines)));
+  return card(
+    "Members",
+    "The forecast is a mixture of these models.",
+    el("div.narrow", table(["Model", "Weight"], lines)),
+  );
 }
 
 function learningOptions(time, { lower, median, upper }) {
@@ -66,6 +75,9 @@ function learningOptions(time, { lower, median, upper }) {
       ["Median", number(median[place])],
       ["90% band", `${number(lower[place])} to ${number(upper[place])}`],
     ]),
-    series: [...band("90% band", time.xs, lower, upper, "accent"), line("Median", time.pairs(median), "accent")],
+    series: [
+      ...band("90% band", time.xs, lower, upper, "accent"),
+      line("Median", time.pairs(median), "accent"),
+    ],
   };
 }

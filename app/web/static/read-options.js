@@ -26,7 +26,10 @@ const OPTIONS = [
 
 /** `set(name, value)` is called with each change. */
 export function optionsForm(options, set) {
-  const choices = (values) => [...(values[0] === "refuse" ? [] : [["", "automatic"]]), ...values.map((each) => [each, each])];
+  const choices = (values) => [
+    ...(values[0] === "refuse" ? [] : [["", "automatic"]]),
+    ...values.map((each) => [each, each]),
+  ];
   const control = (name, kind) =>
     Array.isArray(kind)
       ? select(choices(kind), options[name], (value) => set(name, value))
@@ -35,7 +38,10 @@ export function optionsForm(options, set) {
           value: Array.isArray(options[name]) ? "" : (options[name] ?? ""),
           onchange: (event) => set(name, event.target.value),
         });
-  return el("div.options", OPTIONS.map(([name, label, kind]) => field(label, control(name, kind))));
+  return el(
+    "div.options",
+    OPTIONS.map(([name, label, kind]) => field(label, control(name, kind))),
+  );
 }
 
 /** A refusal, with a button for each `option=value` that it offers. */

@@ -9,9 +9,14 @@ export function readingSummary({ rows, input, unit, first, last, columns }) {
 }
 
 export function readingTable({ choices, skipped }) {
-  const chosen = choices.map(({ subject, value, reason }) => [subject, [value, el("span.note", ` (${reason})`)]]);
+  const chosen = choices.map(({ subject, value, reason }) => [
+    subject,
+    [value, el("span.note", ` (${reason})`)],
+  ]);
   const left = skipped.map(({ what, count: many, lines }) => {
-    const where = lines.length ? `, at line ${lines.join(", ")}${many > lines.length ? "…" : ""}` : "";
+    const where = lines.length
+      ? `, at line ${lines.join(", ")}${many > lines.length ? "…" : ""}`
+      : "";
     return ["skipped", [what, el("span.note", ` (${count(many)}${where})`)]];
   });
   return el("div.facts.prose", table([], [...chosen, ...left], 2));

@@ -13,13 +13,23 @@ export function takeReceipt(id) {
   if (kept?.id !== id) return null;
   const { appended, known, revised, revisions, warnings: remarks } = kept;
   kept = null;
-  const lines = revisions.map(({ time, t, column, stored, file }) => [when(time, t), column, number(stored, 8), number(file, 8)]);
+  const lines = revisions.map(({ time, t, column, stored, file }) => [
+    when(time, t),
+    column,
+    number(stored, 8),
+    number(file, 8),
+  ]);
   return [
     known + revised > 0 &&
       notice(
         "plain",
         `Added ${plural(appended, "row")}. ${count(known)} were already known, and ${count(revised)} revised.`,
-        revised > 0 && el("details", el("summary", "Revised values"), table(["Row", "Column", "Stored", "In the file"], lines, 2)),
+        revised > 0 &&
+          el(
+            "details",
+            el("summary", "Revised values"),
+            table(["Row", "Column", "Stored", "In the file"], lines, 2),
+          ),
       ),
     warnings(remarks),
   ];

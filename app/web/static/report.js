@@ -10,5 +10,8 @@ fill(
   document.querySelector("main"),
   heading(overview.model),
   overviewSections(overview),
-  file && [el("h2", "The data"), card("How the file was read", `${readingSummary(file)}.`, readingTable(file))],
+  file && [
+    el("h2", "The data"),
+    card("How the file was read", `${readingSummary(file)}.`, readingTable(file)),
+  ],
 );

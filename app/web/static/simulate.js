@@ -5,7 +5,9 @@ const DAYS = 1000;
 /** A CSV file with these columns, the same every time, that ends on 2025-12-31. */
 export function simulatedFile(names) {
   const normal = normals(7);
-  const [market, ...own] = [0, ...names.map(() => -1.2)].map((usual) => volatileReturns(normal, usual));
+  const [market, ...own] = [0, ...names.map(() => -1.2)].map((usual) =>
+    volatileReturns(normal, usual),
+  );
   const prices = names.map(() => 100);
   const lines = weekdays(DAYS).map((date) => {
     const common = market();
@@ -37,7 +39,11 @@ function normals(seed) {
 
 function weekdays(many) {
   const dates = [];
-  for (const day = new Date("2025-12-31"); dates.length < many; day.setUTCDate(day.getUTCDate() - 1)) {
+  for (
+    const day = new Date("2025-12-31");
+    dates.length < many;
+    day.setUTCDate(day.getUTCDate() - 1)
+  ) {
     if (day.getUTCDay() % 6) dates.push(day.toISOString().slice(0, 10));
   }
   return dates.reverse();

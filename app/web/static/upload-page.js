@@ -18,7 +18,9 @@ export function newModelPage(signal) {
   const trouble = el("div");
   const example = (label, name, columns) => {
     const onclick = () =>
-      openExample(SIMULATED + name, simulatedFile(columns)).catch((error) => fill(trouble, notice("bad", error.message)));
+      openExample(SIMULATED + name, simulatedFile(columns)).catch((error) =>
+        fill(trouble, notice("bad", error.message)),
+      );
     return el("button", { onclick }, label);
   };
   const examples = card(
@@ -27,17 +29,32 @@ export function newModelPage(signal) {
     el(
       "div.controls",
       example("Simulated stock", "stock", ["Close"]),
-      example("Simulated portfolio", "portfolio", ["Tech", "Banks", "Energy", "Retail", "Health", "Utilities", "Gold"]),
+      example("Simulated portfolio", "portfolio", [
+        "Tech",
+        "Banks",
+        "Energy",
+        "Retail",
+        "Health",
+        "Utilities",
+        "Gold",
+      ]),
     ),
     trouble,
   );
-  const intro = "Choose a file of prices or returns, as you downloaded it. You will see how it was read before anything is stored.";
-  return [el("div.heading", el("h1", "Tomorrow's risk, from a price file"), el("p.note", intro)), uploader(signal, newModelForm, examples)];
+  const intro =
+    "Choose a file of prices or returns, as you downloaded it. You will see how it was read before anything is stored.";
+  return [
+    el("div.heading", el("h1", "Tomorrow's risk, from a price file"), el("p.note", intro)),
+    uploader(signal, newModelForm, examples),
+  ];
 }
 
 export function importPage(signal, id) {
   const form = (upload, attempt) =>
-    el("div.controls", el("button.primary", { onclick: attempt(() => importInto(id, upload)) }, "Add the new rows"));
+    el(
+      "div.controls",
+      el("button.primary", { onclick: attempt(() => importInto(id, upload)) }, "Add the new rows"),
+    );
   const title = el("h1", "Add data to ", el("a", { href: modelLink(id) }, el("bdi", id)));
   const intro = "Choose a later download of the same series. Only its new rows are added.";
   return [el("div.heading", title, el("p.note", intro)), uploader(signal, form)];
@@ -67,15 +84,33 @@ function uploader(signal, finish, meanwhile) {
       await work().catch((error) => fill(trouble, refusalNotice(error.message, mend)));
       result.inert = false;
     };
-    const summary = card(upload.file.name, `${readingSummary(answer)}.`, columnPicker(answer, mend), finish(upload, attempt), trouble);
-    const details = el("div.pair", card("Its first and last rows", null, rowsTable(answer)), card("How it was read", null, readingTable(answer)));
+    const summary = card(
+      upload.file.name,
+      `${readingSummary(answer)}.`,
+      columnPicker(answer, mend),
+      finish(upload, attempt),
+      trouble,
+    );
+    const details = el(
+      "div.pair",
+      card("Its first and last rows", null, rowsTable(answer)),
+      card("How it was read", null, readingTable(answer)),
+    );
     fill(result, summary, shortcut(answer), warnings(answer.warnings), details);
   }
 
   function shortcut({ suggestion: { since } }) {
     if (!since || upload.options.since || finish !== newModelForm) return null;
-    const button = el("button", { onclick: () => mend("since", since) }, `Use the rows from ${since}`);
-    return notice("plain", el("p", "So large a file takes many minutes to fit."), el("div.controls", button));
+    const button = el(
+      "button",
+      { onclick: () => mend("since", since) },
+      `Use the rows from ${since}`,
+    );
+    return notice(
+      "plain",
+      el("p", "So large a file takes many minutes to fit."),
+      el("div.controls", button),
+    );
   }
 
   function set(name, value) {
@@ -89,7 +124,15 @@ function uploader(signal, finish, meanwhile) {
   }
 
   function showOverrides(open) {
-    fill(overrides, el("details.card", { open }, el("summary", "Change how the file is read"), optionsForm(upload.options, set)));
+    fill(
+      overrides,
+      el(
+        "details.card",
+        { open },
+        el("summary", "Change how the file is read"),
+        optionsForm(upload.options, set),
+      ),
+    );
   }
 
   const zone = dropZone((file) => {
@@ -103,7 +146,12 @@ function uploader(signal, finish, meanwhile) {
 
 function dropZone(take) {
   const input = el("input", { type: "file", "aria-label": "File" });
-  const zone = el("label.drop", input, el("strong", "Drop a file here, or choose one"), el("span.note", "CSV, Excel or Parquet, zipped or not"));
+  const zone = el(
+    "label.drop",
+    input,
+    el("strong", "Drop a file here, or choose one"),
+    el("span.note", "CSV, Excel or Parquet, zipped or not"),
+  );
   input.onclick = () => (input.value = ""); // so that the same file can be chosen again
   input.onchange = () => input.files[0] && take(input.files[0]);
   zone.ondragover = (event) => event.preventDefault();
@@ -121,15 +169,28 @@ function columnPicker({ available, columns }, set) {
     const chosen = columns.includes(name);
     const others = columns.filter((each) => each !== name);
     const onchange = () => set("column", chosen ? others : [...others, name]);
-    return el("label.chip", el("input", { type: "checkbox", checked: chosen, onchange }), el("bdi", name));
+    return el(
+      "label.chip",
+      el("input", { type: "checkbox", checked: chosen, onchange }),
+      el("bdi", name),
+    );
   };
-  const only = select([["", "Only…"], ...names.map((name) => [name, name])], "", (name) => set("column", [name]));
+  const only = select([["", "Only…"], ...names.map((name) => [name, name])], "", (name) =>
+    set("column", [name]),
+  );
   only.ariaLabel = "Only one column";
-  return el("div.field", el("span", "Columns: several make a portfolio"), el("div.chips", only, names.map(chip)));
+  return el(
+    "div.field",
+    el("span", "Columns: several make a portfolio"),
+    el("div.chips", only, names.map(chip)),
+  );
 }
 
 function rowsTable({ columns, head, tail, rows }) {
-  const cells = ({ time, line, values }) => [time ?? `line ${line}`, ...values.slice(0, COLUMNS_PREVIEWED).map((value) => number(value, 8))];
+  const cells = ({ time, line, values }) => [
+    time ?? `line ${line}`,
+    ...values.slice(0, COLUMNS_PREVIEWED).map((value) => number(value, 8)),
+  ];
   const shown = columns.slice(0, COLUMNS_PREVIEWED);
   const gap = rows > head.length + tail.length ? [["⋮", ...shown.map(() => "")]] : [];
   return table(["Time", ...shown], [...head.map(cells), ...gap, ...tail.map(cells)]);
@@ -141,12 +202,23 @@ function newModelForm(upload, attempt) {
   let kind = settings.kind;
   const stem = upload.file.name.replace(/(\.(csv|tsv|txt|xlsx?|ods|parquet|zip|gz|bz2|xz))+$/i, "");
   upload.id ??= stem.replace(/[^\p{L}\p{N}.^=:@$&!+~_-]+/gu, "-").slice(0, 100);
-  const name = el("input", { value: upload.id, required: true, oninput: () => (upload.id = name.value.trim()) });
+  const name = el("input", {
+    value: upload.id,
+    required: true,
+    oninput: () => (upload.id = name.value.trim()),
+  });
   return el(
     "form.controls",
     { onsubmit: attempt(() => create({ ...settings, kind, id: upload.id }, upload)) },
     field("Name", name),
-    field("Model", select(kinds.map((each) => [each, kindName(each)]), kind, (value) => (kind = value))),
+    field(
+      "Model",
+      select(
+        kinds.map((each) => [each, kindName(each)]),
+        kind,
+        (value) => (kind = value),
+      ),
+    ),
     el("button.primary", "Fit the model"),
   );
 }
@@ -157,7 +229,8 @@ async function create(settings, upload) {
     await importInto(settings.id, upload, upload.preview.suggestion.score_last);
   } catch (error) {
     // After a refusal the model is still empty, and would only hold its name.
-    if (error.status >= 400 && error.status < 500) await call(modelPath(settings.id), { method: "DELETE" });
+    if (error.status >= 400 && error.status < 500)
+      await call(modelPath(settings.id), { method: "DELETE" });
     throw error;
   }
 }
