@@ -134,6 +134,15 @@ def test_a_revised_last_price_does_not_rescale_the_new_ones(client):
     assert modelled(client, path, "value")[49:] == PRICES[50:].tolist()
 
 
+def test_withdrawing_from_a_revised_row_lets_the_file_replace_it(client):
+    path = register(client)
+    ok(send(client, path, file(r=changed(RETURNS[:30], 20, 9.0))))
+    (revision,) = ok(send(client, path, file(r=RETURNS[:30])))["revisions"]
+    ok(client.delete(f"{path}/observations", params={"after": revision["t"] - 1}))
+    assert tally(ok(send(client, path, file(r=RETURNS[:30])))) == (10, 20, 0)
+    assert modelled(client, path) == pytest.approx(RETURNS[:30])
+
+
 def test_a_dividend_that_was_adjusted_late_revises_one_return(client):
     path = register(client, input="prices")
     ok(send(client, path, file(Close=PRICES[:50])))

@@ -100,7 +100,7 @@ def test_the_example_is_labelled_as_simulated_and_shows_its_progress(page):
     expect(page.get_by_role("progressbar")).to_be_visible()
 
 
-def test_a_read_key_is_asked_for_and_shows_an_ensemble_but_cannot_delete_it(page, service, database):
+def test_a_read_key_shows_an_ensemble_but_cannot_delete_it(page, service, database):
     path = register(service, "guarded", kind="auto", sampler={"particles": 32})
     load(service, path, simulate(5))
     members = ok(service.get(path))["weights"]
