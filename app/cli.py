@@ -2,6 +2,7 @@
 
 import typer
 
+from tempervol.commands.forecast import forecast
 from tempervol.commands.keys import keys
 from tempervol.commands.migrate import migrate
 from tempervol.commands.read import read
@@ -14,6 +15,7 @@ main.command()(worker)
 main.command()(migrate)
 main.add_typer(keys, name="keys")
 main.command()(read)
+main.command()(forecast)
 
 
 @main.callback()

@@ -9,6 +9,7 @@ NAMES = (
     "peers",
     "engine",
     "service",
+    "files",
     "desk",
     "accuracy",
     "forecasts",

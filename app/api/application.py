@@ -7,7 +7,6 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from tempervol.api import problems
@@ -16,6 +15,8 @@ from tempervol.api.layers import access, bodies, patience, telemetry
 from tempervol.api.routes import (
     checks,
     corrections,
+    dashboard,
+    files,
     forecasts,
     many,
     models,
@@ -39,9 +40,11 @@ _ROUTES = (
     models,
     observations,
     many,
+    files,
     forecasts,
     posterior,
     checks,
+    dashboard,
     portfolios,
     corrections,
     transfer,
@@ -89,10 +92,7 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
     for routes in _ROUTES:
         app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)
     app.include_router(operations.router)
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
+    app.include_router(dashboard.page_router)
 
     plain = app.openapi
     app.openapi = lambda: access.describe(plain())  # type: ignore[method-assign]
