@@ -22,7 +22,7 @@ run: setup
 	$(BIN)/tempervol serve --port $(PORT)
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # mypy and the import rules read the source folders as the one package that they install as.
 lint: .venv/installed-dev

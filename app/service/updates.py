@@ -175,6 +175,10 @@ class _Slice:
         instants = [row.instant for row in rows if row.instant is not None]
         intraday = model.summary["intraday"] or bool((np.diff(instants) < _INTRADAY).any())
         summary = summarise(fit, rows[-1].time if rows else None, intraday and bool(rows))
+        if self.spec.input == "prices":  # their returns cannot be in the wrong unit
+            summary["warnings"] = [
+                w for w in summary["warnings"] if w["code"] != "unit_looks_wrong"
+            ]
         snapshot, caught_up = snapshots.take(fit), fit.t >= min(model.resume, model.accepted)
         served = {"summary": summary, "resume": 0} if caught_up else {}
         sums = self.held.checksums

@@ -109,3 +109,10 @@ def test_without_tempering_an_outlier_collapses_the_weights(client):
     (row,) = load(client, path, [25])["results"]
     assert row["stages"] == 1
     assert row["ess"] < 5
+
+
+def test_a_pegged_price_is_not_taken_for_a_wrong_unit(client):
+    moves = simulate(30) / 1000
+    assert "unit_looks_wrong" in codes(load(client, register(client, "r"), moves))
+    prices = 7.46 * (1 + moves.cumsum() / 100)
+    assert "unit_looks_wrong" not in codes(load(client, register(client, input="prices"), prices))
