@@ -4,8 +4,10 @@ A run at those settings takes up to an hour, so one sweep of 32 members is timed
 the paper's own numbers of members, sweeps and stages.
 """
 
+import tempfile
 import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,10 @@ import numpy as np
 from benchmarks.data import food
 from benchmarks.panel import DAYS, paper_panel
 from benchmarks.report import figure, seconds
+from benchmarks.server import Server
+from benchmarks.service import timed
 from benchmarks.simulated import fifty_covariates, switching
-from tempervol.engine import SV, FactorSV, Sampler, SwitchingSV
+from tempervol.engine import SV, FactorSV, Sampler
 from tempervol.engine.arrays import Floats
 from tempervol.engine.models.structure import Likelihood
 from tempervol.engine.smc.streams import Streams
@@ -56,23 +60,21 @@ def main() -> None:
         ratio = 60 * core_minutes / (sweeps * _sweep(*case, sampler))
         figure(f"{label}: the paper's core time over ours", ratio, least=15)
 
-    model, fits = fifty[0](), []
+    model = fifty[0]()
     model.fit(returns[:60], covariates=covariates[:60])
-    figure(
-        "50 covariates, T = 6000, tuned",
-        seconds(lambda: fits.append(model.fit(fifty[1], covariates=fifty[2]))),
-        "s",
-        most=60,
-    )
-    base = _update(one[0]().fit(food()[:2960]), food()[2960:], None)
-    figure(
-        "50 covariates: median update, over the basic model's",
-        _update(fits[0], returns[6000:], covariates[6000:]) / base,
-        most=3,
-    )
-    regimes = switching(1040, rng)
-    cost = _update(SwitchingSV(**common).fit(regimes[:1000]), regimes[1000:], None)
-    figure("switching: median update, over the basic model's", cost / base, most=3)
+    took = seconds(lambda: model.fit(fifty[1], covariates=fifty[2]))
+    figure("50 covariates, T = 6000, tuned", took, "s", most=60)
+    rows = [
+        {"value": value, "covariates": dict(zip(labels, row, strict=True))}
+        for value, row in zip(returns.tolist(), covariates.tolist(), strict=True)
+    ]
+    regimes = [{"value": value} for value in switching(1040, rng).tolist()]
+    basic = [{"value": value} for value in food().tolist()]
+    with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
+        cases = (basic, {}), (rows, {"covariates": labels}), (regimes, {"kind": "switching_sv"})
+        base, *others = _posts(server, [(rows, common | settings) for rows, settings in cases])
+    for label, cost in zip(("50 covariates", "switching"), others, strict=True):
+        figure(f"{label}: median POST, over the basic model's", cost / base, most=3)
 
 
 def _sweep(
@@ -96,11 +98,14 @@ def _sweep(
     return (time.process_time() - started) / members / sweeps
 
 
-def _update(fit: Any, returns: Floats, covariates: Floats | None) -> float:
-    times = []
-    for row, value in enumerate(returns):
-        started = time.perf_counter()
-        fit, _ = fit.update(value, covariates=None if covariates is None else covariates[row])
-        _ = fit.parameters(), fit.warnings(), fit.outlook  # as the service does
-        times.append(time.perf_counter() - started)
-    return float(np.median(times))
+def _posts(server: Server, cases: list[tuple[list[Any], dict[str, Any]]]) -> Floats:
+    """Each model's median time for its last 40 rows, which are posted in turn."""
+    urls = [f"/v1/models/m{k}/observations?wait=3600" for k in range(len(cases))]
+    for k, (rows, settings) in enumerate(cases):
+        timed(server, "POST", "/v1/models", {"id": f"m{k}", **settings})
+        timed(server, "POST", urls[k], {"observations": rows[:-40]})
+    times = [
+        [timed(server, "POST", url, rows[day]) for url, (rows, _) in zip(urls, cases, strict=True)]
+        for day in range(-40, 0)
+    ]
+    return np.median(times, axis=0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from tempervol.engine.arrays import Floats
 from tempervol.engine.errors import TooLittleDataError, require
@@ -72,7 +72,9 @@ def diagnose(v: ArrayLike, lags: int = 20) -> Diagnostics:
         raise TooLittleDataError(f"the tests need {FEWEST_SCORES} scored rows, and have {count}")
     lags = min(lags, count // 4)
     uniform, fit = special.ndtr(scores), anderson_darling(scores)
-    distance = stats.kstest(uniform, "uniform")
+    from scipy.stats import kstest  # late: it would add half a second to every start
+
+    distance = kstest(uniform, "uniform")
     acf, acf_squares = autocorrelations(scores, lags), autocorrelations(scores**2, lags)
     return Diagnostics(
         UniformChecks(
