@@ -10,10 +10,10 @@ paper = partial(Sampler, variant="paper")
 
 # Ours, then the paper's phi, tau2, stages and minutes on 6 cores.
 _ROWS = {
-    "HMC-I, R = 10": (paper(move="hmc"), (0.9839, 0.0252, 57, 63)),
-    "HMC-I, R = 20": (paper(move="hmc", moves=20), (0.9849, 0.0234, 57, 124)),
+    "HMC-I, R = 10": (paper(move="hmc", particles=128), (0.9839, 0.0252, 57, 63)),
+    "HMC-I, R = 20": (paper(move="hmc", particles=128, moves=20), (0.9849, 0.0234, 57, 124)),
     "HMC-II, R = 20": (
-        paper(move="hmc", moves=20, adaptation="II"),
+        paper(move="hmc", particles=128, moves=20, adaptation="II"),
         (0.9839, 0.0253, 57, 137),
     ),
     "PG, N = 150": (paper(particles=64), (0.9850, 0.0231, 59, 109)),
