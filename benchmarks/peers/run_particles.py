@@ -69,6 +69,7 @@ def main() -> None:
     task = json.load(sys.stdin)
     method, returns = {"smc2": smc2, "csmc": csmc}[task["method"]], np.array(task["returns"])
     np.random.seed(task["seed"])  # noqa: NPY002 (the package draws from the global generator)
+    np.seterr(invalid="ignore")  # SMC² filters proposals outside the prior too, then rejects them
     csmc(task, returns[:5])  # compiles its resampling
     started = time.perf_counter()
     means = method(task, returns)
