@@ -120,7 +120,8 @@ def _entrant(service: Service, model_id: str) -> _Entrant:
     if spec.columns:
         returns = returns[:, np.argsort(spec.columns)]
     instants = [row.instant for row in rows if row.t]
-    scores = [(row.result or {}).get("log_predictive") for row in rows if row.t]
+    results = (row.result or {} for row in rows if row.t)
+    scores = [each.get("log_predictive") if each.get("forecast") else None for each in results]
     return _Entrant(model, sorted(spec.columns or ()), instants, returns, np.array(scores, float))
 
 
