@@ -182,7 +182,7 @@ class _Slice:
         snapshot, caught_up = snapshots.take(fit), fit.t >= min(model.resume, model.accepted)
         served = {"summary": summary, "resume": 0} if caught_up else {}
         sums = self.held.checksums
-        with self.service.database.writing(flush=False) as connection:
+        with self.service.database.writing() as connection:
             if not models.advance(connection, model, applied=fit.t, failure=None, **served):
                 return True
             if model.resume and caught_up:

@@ -71,7 +71,7 @@ class Database:
         """A transaction that is durable once the block ends, or undone if it raises.
 
         Without `flush` it does not wait for the disk, and a power cut may undo it, whole. That
-        suits what can be worked out again.
+        suits a progress report, but no change of revision: caches trust those to stand.
         """
         with self._writer, self._connection() as connection, connection.begin():
             if self.is_sqlite:
