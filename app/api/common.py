@@ -1,12 +1,14 @@
 """What the routes share: access to the service, common parameters, and paging."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Generic, TypeVar
 from urllib.parse import quote, urlencode
 
 from fastapi import Depends, Path, Request
 from fastapi import Query as FromQuery
+from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from tempervol.jobs.embedded import EmbeddedRunner
@@ -60,6 +62,13 @@ class Page(View, Generic[Item]):
 
 class StampedPage(Page[Item], Stamp, Generic[Item]):
     pass
+
+
+async def briefly(read: Callable[..., Item], service: Service, *arguments: object) -> Item:
+    """Read a few rows. On SQLite that waits for nothing, and costs less than changing threads."""
+    if service.database.is_sqlite:
+        return read(service, *arguments)
+    return await run_in_threadpool(read, service, *arguments)
 
 
 def path_of(request: Request) -> str:

@@ -57,7 +57,8 @@ def accept(
     room: int,
 ) -> JobRecord:
     """`append`, in a transaction that has locked the model. A refusal comes before any write."""
-    posted = checked(stored_spec(model.settings), rows)
+    spec = stored_spec(model.settings)
+    posted = checked(spec, rows)
     fingerprint = _fingerprint(posted) if idempotency_key else None
     if idempotency_key and (job := jobs.by_idempotency_key(connection, model.key, idempotency_key)):
         if job.fingerprint != fingerprint:
@@ -70,7 +71,7 @@ def accept(
     order, fresh = reconcile(connection, model, rows, posted)
     last = fresh[-1].t if fresh else model.accepted
     if fresh:
-        check_memory(service, stored_spec(model.settings), last)
+        check_memory(service, spec, last)
     check_room(room, last - max(model.applied, model.resume))
     job = JobRecord(
         model_key=model.key,

@@ -7,10 +7,13 @@ Order and exactly-once rest on that alone, so any number of threads or processes
 import logging
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_jsonable_python
 
 from tempervol.engine import snapshots
 from tempervol.engine.arrays import Floats
@@ -91,8 +94,8 @@ def summarise(fit: Fit, time: str | None, intraday: bool) -> dict[str, Any]:
     return {
         "as_of": {"t": fit.t, "time": time},
         "log_evidence": fit.log_evidence,
-        "warnings": [asdict(notice) for notice in fit.warnings(intraday=intraday)],
-        "forecast": asdict(fit.outlook) if fit.outlook else None,
+        "warnings": to_jsonable_python(fit.warnings(intraday=intraday)),
+        "forecast": to_jsonable_python(fit.outlook),
         "intraday": intraday,
         **({"weights": fit.weights} if isinstance(fit, EnsembleFit) else {}),
     }
@@ -107,7 +110,7 @@ class _Slice:
     stopping: Callable[[], bool]
     reported: float = field(default_factory=time.monotonic)
 
-    @property
+    @cached_property
     def spec(self) -> BaseSpec:
         return stored_spec(self.model.settings)
 
@@ -134,7 +137,7 @@ class _Slice:
         steps = fit.steps(returns, covariates=covariates, on_stage=self._on_stage)
         try:
             for row, (following, score) in zip(returns, steps, strict=True):
-                result = {**asdict(score), **self._modelled(row)}
+                result = {**to_jsonable_python(score), **self._modelled(row)}
                 t, sketch = result.pop("t"), result.pop("_sketch")
                 outcomes.append(Outcome(t, result, _posterior(following), sketch))
                 fit = following
@@ -173,7 +176,9 @@ class _Slice:
     ) -> bool:
         model, job = self.model, self.job
         instants = [row.instant for row in rows if row.instant is not None]
-        intraday = model.summary["intraday"] or bool((np.diff(instants) < _INTRADAY).any())
+        intraday = model.summary["intraday"] or any(
+            b - a < _INTRADAY for a, b in pairwise(instants)
+        )
         summary = summarise(fit, rows[-1].time if rows else None, intraday and bool(rows))
         if self.spec.input == "prices":  # their returns cannot be in the wrong unit
             summary["warnings"] = [

@@ -6,6 +6,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
+from tempervol.store.statements import fetch
 from tempervol.store.tables import api_keys
 
 Scope = Literal["read", "write"]
@@ -30,12 +31,12 @@ def add(connection: Connection, record: KeyRecord) -> None:
 
 
 def exist(connection: Connection) -> bool:
-    return connection.scalar(_ANY) is not None
+    return bool(fetch(connection, _ANY))
 
 
 def by_id(connection: Connection, key_id: str) -> KeyRecord | None:
-    row = connection.execute(_BY_ID, {"id": key_id}).first()
-    return KeyRecord(*row) if row else None
+    rows = fetch(connection, _BY_ID, id=key_id)
+    return KeyRecord(*rows[0]) if rows else None
 
 
 def listed(connection: Connection) -> list[KeyRecord]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from tempervol.store.array_format import Arrays, DamagedCloudError, checksum_of, decode, encode
 from tempervol.store.database import Connection, Database
+from tempervol.store.statements import change
 from tempervol.store.tables import cloud_parts
 
 Checksums = dict[str, int]
@@ -26,7 +27,10 @@ _PART = _OWNED, _c.name == sa.bindparam("part")
 _READ_ONE = sa.select(_c.payload).where(*_PART)
 _READ_BLOCKS = sa.select(_c.name, _c.payload).where(_OWNED, _c.name != _HEAD, _c.name != _SET_ASIDE)
 _DELETE = sa.delete(cloud_parts).where(*_PART)
-_INSERT = sa.insert(cloud_parts)
+_PUT = sa.text(
+    "INSERT INTO cloud_parts (model_key, name, payload) VALUES (:owner, :part, :payload) "
+    "ON CONFLICT (model_key, name) DO UPDATE SET payload = excluded.payload"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,20 +82,16 @@ def write(
     connection: Connection, key: int, head: Arrays, blocks: Arrays, stored: Arrays, sums: Checksums
 ) -> Checksums:
     """Replace the head, and those blocks that are not the very objects already `stored`."""
-    changed = {name: block for name, block in blocks.items() if stored.get(name) is not block}
-    outdated = [_HEAD, *(name for name in stored if name in changed or name not in blocks)]
-    connection.execute(_DELETE, [{"owner": key, "part": name} for name in outdated])
+    change(connection, _DELETE, *({"owner": key, "part": n} for n in stored if n not in blocks))
     sums = {name: sums.get(name, 0) for name in blocks}
-    for name, block in changed.items():
-        payload = encode({"states": block})
-        sums[name] = checksum_of(payload)
-        connection.execute(_INSERT, {"model_key": key, "name": name, "payload": payload})
+    for name, block in blocks.items():
+        if stored.get(name) is not block:
+            sums[name] = _put(connection, key, name, {"states": block})
     index: Arrays = {
         _NAMES: np.frombuffer(" ".join(blocks).encode(), np.uint8),
         _INDEX: np.array([(sums[name], *block.shape) for name, block in blocks.items()], np.uint32),
     }
-    payload = encode({**head, **index})
-    connection.execute(_INSERT, {"model_key": key, "name": _HEAD, "payload": payload})
+    _put(connection, key, _HEAD, {**head, **index})
     return sums
 
 
@@ -107,6 +107,13 @@ def drop_set_aside(connection: Connection, key: int) -> None:
 def clear(connection: Connection, key: int) -> None:
     """Remove all but a head that was set aside."""
     connection.execute(sa.delete(cloud_parts).where(_OWNED, _c.name != _SET_ASIDE), {"owner": key})
+
+
+def _put(connection: Connection, key: int, name: str, arrays: Arrays) -> int:
+    """Returns the checksum."""
+    payload = encode(arrays)
+    change(connection, _PUT, {"owner": key, "part": name, "payload": payload})
+    return checksum_of(payload)
 
 
 def _read(connection: Connection, key: int, name: str) -> bytes:

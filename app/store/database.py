@@ -14,10 +14,17 @@ from alembic.config import Config
 from alembic.util import CommandError
 
 from tempervol.store import queue
+from tempervol.store.statements import driver
 
 Connection = sa.Connection
 
 _MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
+_AWAY = (
+    sa.exc.OperationalError,
+    sa.exc.InterfaceError,
+    sa.exc.TimeoutError,
+    sqlite3.OperationalError,
+)
 _NETWORK = {"connect_timeout": "3", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
 
 
@@ -39,7 +46,7 @@ class Database:
             address,
             json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
             pool_size=8,
-            max_overflow=16,
+            max_overflow=-1 if self.is_sqlite else 16,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
         )
@@ -61,7 +68,7 @@ class Database:
         """A transaction that sees one consistent state, and holds up no writer."""
         with self._connection() as connection:
             if self.is_sqlite:
-                _run(connection, "BEGIN")
+                driver(connection).execute("BEGIN")
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
@@ -75,8 +82,8 @@ class Database:
         """
         with self._writer, self._connection() as connection, connection.begin():
             if self.is_sqlite:
-                _run(connection, f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
-                _run(connection, "BEGIN IMMEDIATE")
+                driver(connection).execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                driver(connection).execute("BEGIN IMMEDIATE")
             elif not flush:
                 connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield connection
@@ -109,21 +116,12 @@ class Database:
         try:
             with self._engine.connect() as connection:
                 yield connection
-        except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
+        except _AWAY as error:
             raise DatabaseUnavailableError(str(getattr(error, "orig", error))) from error
         except sa.exc.DBAPIError as error:
             if error.connection_invalidated:
                 raise DatabaseUnavailableError(str(error.orig)) from error
             raise
-
-
-def _run(connection: Connection, statement: str) -> None:
-    """On SQLite, past SQLAlchemy, which would take far longer than the statement."""
-    driver: Any = connection.connection.driver_connection
-    try:
-        driver.execute(statement)
-    except sqlite3.OperationalError as error:
-        raise DatabaseUnavailableError(str(error)) from error
 
 
 def _address(url: str) -> sa.URL:
@@ -149,7 +147,7 @@ def _prepare_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None  # we begin transactions ourselves
     for pragma in (
         "busy_timeout = 30000",
-        "page_size = 16384",
+        "page_size = 8192",
         "journal_mode = WAL",
         "journal_size_limit = 67108864",
         "secure_delete = FAST",

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
+from tempervol.store.statements import change, fetch
 from tempervol.store.tables import jobs, models
 
 Mode = Literal["batch", "sequential", "recompute"]
@@ -39,7 +40,7 @@ _UPDATE = sa.update(jobs).where(*_NUMBERED)
 
 
 def add(connection: Connection, job: JobRecord) -> None:
-    connection.execute(_INSERT, vars(job))
+    change(connection, _INSERT, vars(job))
 
 
 def by_number(connection: Connection, key: int, number: int) -> JobRecord | None:
@@ -55,7 +56,7 @@ def oldest_open(connection: Connection, key: int) -> JobRecord | None:
 
 
 def count_open(connection: Connection) -> int:
-    return connection.scalar(_COUNT_OPEN) or 0
+    return int(fetch(connection, _COUNT_OPEN)[0][0])
 
 
 def waiting(
@@ -81,9 +82,9 @@ def withdraw_after(connection: Connection, key: int, t: int) -> None:
 
 
 def update(connection: Connection, job: JobRecord, **values: Any) -> None:
-    connection.execute(_UPDATE, {"owner": job.model_key, "which": job.number, **values})
+    change(connection, _UPDATE, {"owner": job.model_key, "which": job.number, **values})
 
 
-def _one(connection: Connection, query: sa.Executable, **values: Any) -> JobRecord | None:
-    row = connection.execute(query, values).first()
-    return JobRecord(*row) if row else None
+def _one(connection: Connection, query: sa.Select[Any], **values: Any) -> JobRecord | None:
+    rows = fetch(connection, query, **values)
+    return JobRecord(*rows[0]) if rows else None

@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
+from tempervol.store.statements import change, fetch
 from tempervol.store.tables import models
 
 
@@ -48,13 +49,13 @@ def add(
 
 
 def by_id(connection: Connection, model_id: str, *, lock: bool = False) -> ModelRecord | None:
-    row = connection.execute(_BY_ID_LOCKED if lock else _BY_ID, {"id": model_id}).first()
-    return ModelRecord(*row) if row else None
+    rows = fetch(connection, _BY_ID_LOCKED if lock else _BY_ID, id=model_id)
+    return ModelRecord(*rows[0]) if rows else None
 
 
 def by_key(connection: Connection, key: int, *, lock: bool = False) -> ModelRecord | None:
-    row = connection.execute(_BY_KEY_LOCKED if lock else _BY_KEY, {"key": key}).first()
-    return ModelRecord(*row) if row else None
+    rows = fetch(connection, _BY_KEY_LOCKED if lock else _BY_KEY, key=key)
+    return ModelRecord(*rows[0]) if rows else None
 
 
 def after(connection: Connection, key: int, limit: int) -> list[ModelRecord]:
@@ -63,13 +64,13 @@ def after(connection: Connection, key: int, limit: int) -> list[ModelRecord]:
 
 
 def update(connection: Connection, key: int, **values: Any) -> None:
-    connection.execute(_UPDATE, {"which": key, **values})
+    change(connection, _UPDATE, {"which": key, **values})
 
 
 def advance(connection: Connection, model: ModelRecord, **values: Any) -> bool:
     """Update the model and raise its revision, unless that has changed since it was read."""
     condition = {"which": model.key, "expected": model.revision, "revision": model.revision + 1}
-    return connection.execute(_ADVANCE, {**condition, **values}).rowcount == 1
+    return change(connection, _ADVANCE, {**condition, **values}) == 1
 
 
 def delete(connection: Connection, key: int) -> None:

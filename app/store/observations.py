@@ -8,6 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
+from tempervol.store.statements import change, fetch
 from tempervol.store.tables import observations
 
 
@@ -45,17 +46,16 @@ _RECORD = _UPDATE.values(
 
 
 def append(connection: Connection, key: int, records: Sequence[ObservationRecord]) -> None:
-    if records:
-        connection.execute(_INSERT, [{"model_key": key, **vars(record)} for record in records])
+    change(connection, _INSERT, *({"model_key": key, **vars(record)} for record in records))
 
 
 def last(connection: Connection, key: int) -> ObservationRecord | None:
-    row = connection.execute(_LAST, {"owner": key}).first()
-    return ObservationRecord(*row) if row else None
+    rows = fetch(connection, _LAST, owner=key)
+    return ObservationRecord(*rows[0]) if rows else None
 
 
 def between(connection: Connection, key: int, first: int, last: int) -> list[ObservationRecord]:
-    rows = connection.execute(_BETWEEN, {"owner": key, "first": first, "last": last})
+    rows = fetch(connection, _BETWEEN, owner=key, first=first, last=last)
     return [ObservationRecord(*row) for row in rows]
 
 
@@ -76,8 +76,7 @@ def record(connection: Connection, key: int, outcomes: Iterable[Outcome]) -> Non
         {"owner": key, "row": o.t, "found": o.result, "posterior": o.posterior, "sketch": o.sketch}
         for o in outcomes
     ]
-    if values:
-        connection.execute(_RECORD, values)
+    change(connection, _RECORD, *values)
 
 
 def replace(connection: Connection, key: int, row: ObservationRecord) -> None:

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import sqlalchemy as sa
+
+from tempervol.store.statements import driver
 
 if TYPE_CHECKING:
     from procrastinate import App
@@ -24,22 +26,22 @@ def install(connection: sa.Connection) -> None:
     from procrastinate.schema import SchemaManager
 
     steps = sorted(Path(SchemaManager.get_migrations_path()).glob("*.sql"))
-    version, driver = connection.scalar(_VERSION), _driver(connection)
+    version = connection.scalar(_VERSION)
     if version is None:
         scripts = [SchemaManager.get_schema()]
     else:
         scripts = [step.read_text() for step in steps if step.name > version]
     for script in scripts:
-        driver.execute(script)
+        driver(connection).execute(script)
     if scripts:
-        driver.execute(f"COMMENT ON TABLE procrastinate_jobs IS '{steps[-1].name}'")
+        driver(connection).execute(f"COMMENT ON TABLE procrastinate_jobs IS '{steps[-1].name}'")
 
 
 def enqueue(connection: sa.Connection, key: int, lane: Lane = "updates") -> None:
     """Ask for the model to be brought up to date, if the transaction commits."""
     from procrastinate.exceptions import ConnectorException
 
-    task = _app().configure_task(TASK, queue=lane, lock=str(key), connection=_driver(connection))
+    task = _app().configure_task(TASK, queue=lane, lock=str(key), connection=driver(connection))
     try:
         task.defer(key=key)
     except ConnectorException as error:
@@ -53,10 +55,6 @@ def without_job(connection: sa.Connection, keys: Sequence[int]) -> list[int]:
 
 def announce(connection: sa.Connection, key: int) -> None:
     connection.execute(sa.select(sa.func.pg_notify(CHANNEL, str(key))))
-
-
-def _driver(connection: sa.Connection) -> Any:
-    return connection.connection.driver_connection
 
 
 @cache

@@ -4,10 +4,10 @@ import re
 from typing import Any
 from urllib.parse import urlsplit
 
-from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.types import Receive, Scope, Send
 
+from tempervol.api.common import briefly
 from tempervol.api.layers.base import Layer
 from tempervol.service import access
 from tempervol.service.errors import ForbiddenError
@@ -21,7 +21,7 @@ class Access(Layer):
         headers, path, method = Headers(scope=scope), scope["path"], scope["method"]
         foreign = _foreign(headers)
         if path.startswith(_GUARDED):
-            key = await run_in_threadpool(access.identify, self.service, _key(headers))
+            key = await briefly(access.identify, self.service, _key(headers))
             reads = method in ("GET", "HEAD") or (
                 method == "POST" and _POSTS_THAT_READ.fullmatch(path)
             )
@@ -30,7 +30,7 @@ class Access(Layer):
             if key and key.scope == "read" and not reads:
                 raise ForbiddenError("This API key can only read. Use one with the scope write.")
         elif foreign:
-            guarded = await run_in_threadpool(access.is_guarded, self.service)
+            guarded = await briefly(access.is_guarded, self.service)
             foreign = None if guarded else foreign
         if foreign:
             raise ForbiddenError(

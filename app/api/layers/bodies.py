@@ -59,6 +59,13 @@ def _check_size(size: int, limit: ByteSize) -> None:
 def _check_json(body: bytes, room: int) -> None:
     if json.detect_encoding(body) not in ("utf-8", "utf-8-sig"):
         raise InvalidError("Send the body as JSON in UTF-8.")
+    if len(body) >= _SMALL or body.count(b"{") + body.count(b"[") > DEEPEST:
+        _check_shape(body, room)
+    with suppress(ValueError):  # validation reports what is not JSON
+        json.loads(body, object_pairs_hook=_refuse_repeated_names)
+
+
+def _check_shape(body: bytes, room: int) -> None:
     crowded = body.count(b",") > room * MOST_VALUES or body.count(b'"') > 4 * room * MOST_VALUES
     marks = b"" if crowded else _TEXT.sub(b"", body).translate(None, _ALL_BUT_BRACKETS)
     opens = (np.frombuffer(marks[: 2 * room * MOST_CONTAINERS], np.uint8) & 2) > 0  # [ and {
@@ -69,8 +76,6 @@ def _check_json(body: bytes, room: int) -> None:
             f"The body has more than {room * MOST_CONTAINERS:,} objects and lists, or "
             f"{room * MOST_VALUES:,} values. Send it in several parts."
         )
-    with suppress(ValueError):  # validation reports what is not JSON
-        json.loads(body, object_pairs_hook=_refuse_repeated_names)
 
 
 def _refuse_repeated_names(pairs: list[tuple[str, Any]]) -> None:

@@ -17,6 +17,7 @@ from tempervol.api.common import (
     StampedPage,
     TheRuntime,
     TheService,
+    briefly,
     page,
 )
 from tempervol.service import intake, queries, record, replies
@@ -75,7 +76,8 @@ async def post_observations(
     job = await run_in_threadpool(
         intake.append, runtime.service, model_id, rows, body.mode, idempotency_key
     )
-    return await outcome(runtime, model_id, job.model_key, job.number, query.wait, wake=True)
+    key, brief = job.model_key, len(rows) == 1
+    return await outcome(runtime, model_id, key, job.number, query.wait, wake=True, brief=brief)
 
 
 @router.get("/jobs/{job}", **WAITING)
@@ -99,10 +101,20 @@ def list_the_observations(
 
 
 async def outcome(
-    runtime: Runtime, model_id: str, key: int, job: int, wait: float, *, wake: bool
+    runtime: Runtime,
+    model_id: str,
+    key: int,
+    job: int,
+    wait: float,
+    *,
+    wake: bool,
+    brief: bool = False,
 ) -> Response:
-    """The job's result if it is done within `wait` seconds, and otherwise its progress."""
-    deadline = time.monotonic() + wait
+    """The job's result if it is done within `wait` seconds, and otherwise its progress.
+
+    A `brief` job has one row.
+    """
+    deadline, run = time.monotonic() + wait, briefly if brief else run_in_threadpool
     with runtime.changes.watch(key) as changed:
         if wake:
             runtime.runner.wake(key)
@@ -117,7 +129,7 @@ async def outcome(
             changed.clear()
             over = time.monotonic() >= deadline or runtime.stopping.is_set()
             try:
-                answer = await run_in_threadpool(replies.reply, runtime.service, model_id, job)
+                answer = await run(replies.reply, runtime.service, model_id, job)
             except DatabaseUnavailableError:
                 if not wake:
                     raise
