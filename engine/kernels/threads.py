@@ -18,7 +18,7 @@ from tempervol.engine.kernels.simd import LANES
 Result = TypeVar("Result")
 
 _STEPS_A_THREAD = 100_000  # with less work than this, waking a thread costs more than it saves
-_PIECES_A_THREAD = 16  # so that a thread that is held up does not hold up the call
+_PIECES_A_THREAD = 8  # so that a thread that is held up does not hold up the call
 
 _threads: int
 _pool: ThreadPoolExecutor

@@ -138,7 +138,7 @@ def _stale(returns: Floats, stale: Flags) -> Notice:
 
 def _prices(moves: Floats) -> Iterator[Notice]:
     latest = moves[-20:]
-    if (latest > 0).all() and 0 < np.median(np.abs(np.diff(latest))) < 0.1 * np.median(latest):
+    if (latest > 0).all() and 0 < _median(np.abs(np.diff(latest))) < 0.1 * _median(latest):
         yield Notice(
             "prices_as_returns",
             f"The last {len(latest)} values are all positive and close together, as prices are. "
@@ -147,7 +147,7 @@ def _prices(moves: Floats) -> Iterator[Notice]:
 
 
 def _unit(sizes: Floats, unit: Unit, intraday: bool) -> Iterator[Notice]:
-    typical = float(np.median(sizes))
+    typical = _median(sizes)
     given = f"A typical value is {typical / PERCENT_PER[unit]:.3g}, which is {typical:.3g}% a step"
     if unit == "percent" and typical < _SMALL_FOR_A_DAY and not intraday:
         yield Notice(
@@ -160,10 +160,16 @@ def _unit(sizes: Floats, unit: Unit, intraday: bool) -> Iterator[Notice]:
             "unit_looks_wrong", f"{given}: very large. {mend}, and that these are returns."
         )
     elif len(sizes) >= 4 * _FEWEST_TO_JUDGE:
-        ratio = np.median(sizes[-_FEWEST_TO_JUDGE:]) / typical
+        ratio = _median(sizes[-_FEWEST_TO_JUDGE:]) / typical
         if not 1 / _ABRUPT < ratio < _ABRUPT:
             yield Notice(
                 "unit_looks_wrong",
                 f"The last {_FEWEST_TO_JUDGE} returns are {ratio:.2g} times the usual size. "
                 f"Check that they are still in the model's unit, {unit}.",
             )
+
+
+def _median(values: Floats) -> float:
+    """Every update takes several, and numpy's own is slow on few values."""
+    ranked = np.sort(values)
+    return float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2

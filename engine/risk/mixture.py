@@ -146,6 +146,8 @@ class Mixture:
 
     def _times(self, factor: float) -> Self:
         """The law of the return times a factor."""
+        if factor == 1:
+            return self
         components = self._components.copy()
         components[0] *= factor
         components[1] *= abs(factor)

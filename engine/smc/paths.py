@@ -10,13 +10,14 @@ import numpy as np
 from tempervol.engine.arrays import Indices, Singles
 from tempervol.engine.kernels.layout import from_lanes, select_members
 
-WINDOW = 32  # the last block holds between this many rows of data and twice as many
+WINDOW, SPILL = 32, 8  # rows of data in the last block, and how many more make it split
 _SETTLED_BYTES = 2**20
 
 
 @dataclass(frozen=True)
 class Paths:
-    """Blocks shaped (groups, steps, 16), oldest first. They are shared, and never written to.
+    """Blocks shaped (groups, steps, 16), oldest first. Clouds share them, so only those fresh
+    from `select` may be written to.
 
     All but the last two may be anything with a shape that numpy can make an array of.
     """
@@ -46,10 +47,11 @@ class Paths:
     def recent(self) -> Singles:
         return self.blocks[-1]
 
-    def whole(self, *, copy: bool) -> Singles:
+    def whole(self) -> Singles:
+        """All the blocks as one, which may share their memory."""
         if self._joined is None:
             return np.concatenate([*map(np.asarray, self.blocks)], axis=1)
-        return self._joined.copy() if copy else self._joined
+        return self._joined
 
     def between(self, first: int, stop: int, members: int) -> Singles:
         """The states at rows first <= t < stop, counted from 0, shaped (rows, members)."""
@@ -68,10 +70,10 @@ class Paths:
 
     def extended(self, row: Singles) -> "Paths":
         """With the steps of one more row."""
-        recent, half = np.concatenate((*self.blocks[-1:], row), axis=1), WINDOW * self.stride
-        if recent.shape[1] < 2 * half:
+        recent, kept = np.concatenate((*self.blocks[-1:], row), axis=1), WINDOW * self.stride
+        if recent.shape[1] < kept + SPILL * self.stride:
             return self.with_recent(recent)
-        return self.with_recent(recent[:, :half].copy(), recent[:, half:].copy())
+        return self.with_recent(recent[:, :-kept].copy(), recent[:, -kept:].copy())
 
     def select(self, ancestors: Indices) -> "Paths":
         blocks = self.blocks if self._joined is None else [self._joined]

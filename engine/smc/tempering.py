@@ -26,7 +26,7 @@ class Bridge(Protocol):
         """A function that carries the cloud from this exponent to any higher one."""
 
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
-        """Markov moves, on an equally weighted cloud, that leave this target invariant."""
+        """Markov moves, which leave this target invariant, on a cloud just resampled."""
 
 
 @dataclass(frozen=True)

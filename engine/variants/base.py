@@ -84,7 +84,7 @@ class Variant(ABC):
         rng: np.random.Generator,
         moves: Sequence[Move] | None = None,
     ) -> Cloud:
-        """The full move: sweeps over all the parameters and whole paths."""
+        """The full move: sweeps over all the parameters and whole paths. It uses up the cloud."""
         stretch = stretches.whole(cloud, likelihood)
         moves = moves or [self.new_move() for _ in self.structure.chains]
         before = now = self.free(stretch.parameters)
@@ -146,7 +146,7 @@ class AllRows:
         return self.variant.move(cloud, self.likelihood.tempered(exponent), rng)
 
     def _tempered_part(self, cloud: Cloud) -> Stretch:
-        return stretches.whole(cloud, self.likelihood, copy=False)
+        return stretches.whole(cloud, self.likelihood)
 
 
 class NewestRow(AllRows):

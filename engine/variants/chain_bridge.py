@@ -40,7 +40,7 @@ class ChainBridge:
         return Cloud.equally_weighted(parameters, [Paths.from_whole(self._chain.stride, path)])
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
-        model, stretch = self._model, stretches.whole(cloud, self._likelihood, copy=False)
+        model, stretch = self._model, stretches.whole(cloud, self._likelihood)
         parameters, observed = stretch.parameters[model.rows[0]], model.observed(stretch, 0)
         log_ratio = self._move.log_ratio(parameters, stretch.paths[0], observed)
         if self._coefficients and isinstance(model, Regression):

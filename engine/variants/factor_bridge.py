@@ -48,7 +48,7 @@ class FactorBridge:
         )
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
-        model, stretch = self._model, stretches.whole(cloud, self._likelihood, copy=False)
+        model, stretch = self._model, stretches.whole(cloud, self._likelihood)
 
         def chain_ratio(k: int) -> Floats:
             return self._chains[k].log_ratio(

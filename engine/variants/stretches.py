@@ -15,9 +15,10 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 
 
-def whole(cloud: Cloud, likelihood: Likelihood, *, copy: bool = True) -> Stretch:
+def whole(cloud: Cloud, likelihood: Likelihood) -> Stretch:
+    """Its paths may be the cloud's own: change them only if it has just been resampled."""
     size = len(likelihood) * cloud.members * len(cloud.paths) // 8
-    paths = each(lambda k: cloud.paths[k].whole(copy=copy), len(cloud.paths), size)
+    paths = each(lambda k: cloud.paths[k].whole(), len(cloud.paths), size)
     return Stretch(cloud.parameters.copy(), paths, likelihood)
 
 

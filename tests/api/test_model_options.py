@@ -52,7 +52,7 @@ def test_a_mean_far_above_the_volatility_makes_the_var_negative(client):
 
 def test_regimes_are_tracked(client):
     truth = np.repeat([0, 1, 0, 1], 40)
-    path = register(client, kind="switching_sv")
+    path = register(client, kind="switching_sv", sampler={"particles": 512})
     load(client, path, simulate(160, mu=-1.5) + 2 * truth - 1)
     regimes = [point["regimes"] for point in ok(client.get(f"{path}/volatility"))["items"]]
     for kind, most in (("smoothed", 0.03), ("filtered", 0.1)):

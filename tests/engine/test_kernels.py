@@ -15,7 +15,7 @@ from tempervol.engine.kernels.layout import from_lanes, to_lanes
 from tempervol.engine.kernels.simd import load, store
 from tempervol.engine.kernels.sorted_filter import sorting_network
 from tempervol.engine.moves.gibbs import truncated_normal
-from tempervol.engine.smc.paths import WINDOW, Paths
+from tempervol.engine.smc.paths import SPILL, WINDOW, Paths
 from tempervol.engine.smc.resampling import multinomial, systematic
 from tempervol.engine.smc.streams import Streams
 from tests.engine.checks import LIMIT, worst_error
@@ -135,12 +135,12 @@ def test_paths_keep_their_states_however_they_are_cut(members, stride, first, mo
     paths = Paths.from_whole(stride, to_lanes(states[: first * stride]))
     for start, stop in itertools.pairwise(range(first * stride, len(states) + 1, stride)):
         paths = paths.extended(to_lanes(states[start:stop]))
-    assert min(WINDOW, first + more) <= paths.recent.shape[1] // stride < 2 * WINDOW
+    assert min(WINDOW, first + more) <= paths.recent.shape[1] // stride < WINDOW + SPILL
     ancestors = np.array(
         data.draw(st.lists(st.integers(0, members - 1), min_size=members, max_size=members))
     )
     np.testing.assert_array_equal(
-        from_lanes(paths.select(ancestors).whole(copy=False), members), states[:, ancestors]
+        from_lanes(paths.select(ancestors).whole(), members), states[:, ancestors]
     )
     start = data.draw(st.integers(0, first + more - 1))
     np.testing.assert_array_equal(
