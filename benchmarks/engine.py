@@ -3,7 +3,9 @@
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
 
@@ -30,20 +32,29 @@ def main() -> None:
     figure("sequential from t = 0", time.perf_counter() - started, "s", most=15)
     error = abs(evidence - reference_cases()["food"][1]["log_evidence"])
     figure("sequential from t = 0: error of the log evidence", error, most=0.3)
-    figure("batch fit: two threads against one", _speed_up(models, returns), least=1.8)
+    _two_cores(models, returns)
     figure("paper conditional SMC, N = 150: a particle-step on one core", _filter(), "ns", most=15)
     if (probe := FOLDER / "probes" / "whitened_move.py").exists():
         output = subprocess.run([sys.executable, probe], capture_output=True, text=True, check=True)
         print("yardstick, the whitened move alone:", "; ".join(output.stdout.splitlines()[-2:]))
 
 
-def _speed_up(models: list[SV], returns: Floats) -> float:
-    ratios = []
-    for model in models:
-        one, two = (set_threads(count) or seconds(partial(model.fit, returns)) for count in (1, 2))
-        ratios.append(one / two)
+def _timed_fit(model: SV, returns: Floats, threads: int) -> float:
+    set_threads(threads)
+    return seconds(partial(model.fit, returns))
+
+
+def _two_cores(models: list[SV], returns: Floats) -> None:
+    """Two processes share nothing, so they show the most that this machine's second core adds."""
+    rounds = []
+    with ProcessPoolExecutor(2, get_context("spawn"), warm_up) as pool:
+        for model in 3 * models:
+            fit = partial(_timed_fit, model, returns)
+            rounds.append((fit(1), fit(2), np.mean([*pool.map(fit, (1, 1))]) / 2))
     set_threads()
-    return float(np.median(ratios))
+    one, two, apart = np.transpose(rounds)
+    figure("batch fit: two threads against one", float(np.median(one / two)), least=1.8)
+    figure("batch fit: two processes' throughput against one's", float(np.median(one / apart)))
 
 
 def _filter() -> float:
