@@ -99,7 +99,7 @@ def main() -> None:
         small, large = timed(name, make, rows, most=3), timed(name, make, 10 * rows)
         figure("  ten times the size takes", large / small, "times", most=11)
     timed("Parquet, 7 columns", parquet, 900_000, most=3)
-    timed("xlsx, 7 columns", workbook, 300_000, most=3)
+    timed("xlsx, 7 columns", workbook, 340_000, most=3)
     too_much = b"2020-01-02,100.5\n" * (MAX_BYTES // 16)
     for name, pack in (("plain", bytes), ("zip", zipped), ("gzip", gzip.compress)):
         found, taken = read(pack(too_much))

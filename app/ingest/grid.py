@@ -1,6 +1,6 @@
 """Cells as text: the common form of every file format."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
@@ -51,14 +51,7 @@ def make_grid(cells: pl.DataFrame, lines: Sequence[int], delimiter: str | None =
     return Grid(pl.DataFrame(filled).rechunk(), pl.Series(lines, dtype=pl.Int64), delimiter)
 
 
-def _strings(cells: Sequence[object]) -> pl.Series:
-    return pl.Series(cells, dtype=pl.String)
-
-
-def frame_of(
-    rows: Iterable[Sequence[object]],
-    as_text: Callable[[Sequence[object]], pl.Series] = _strings,
-) -> pl.DataFrame:
+def frame_of(rows: Iterable[Sequence[str]]) -> pl.DataFrame:
     """Gather rows of any lengths, in batches so that few Python strings are alive at once."""
     remaining = iter(rows)
     batches = []
@@ -68,7 +61,9 @@ def frame_of(
         width = max(width, *map(len, batch))
         check_shape(height, width)
         columns = list(zip_longest(*batch)) or [(None,) * len(batch)]
-        batches.append(pl.DataFrame([as_text(c).alias(str(i)) for i, c in enumerate(columns)]))
+        batches.append(
+            pl.DataFrame([pl.Series(str(i), c, pl.String) for i, c in enumerate(columns)])
+        )
     return pl.concat(batches, how="diagonal", rechunk=True) if batches else pl.DataFrame()
 
 

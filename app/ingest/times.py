@@ -25,7 +25,8 @@ _CLOCK = (
     r"\s?(?<half>[AP]M)?(?:\sUhr)?\s?(?<zone>[A-Z]{1,4})?"
     r"\s?(?:(?<sign>[-+])(?<zh>\d\d?):?(?<zm>\d\d)?)?(?:\s[A-Z]{3,4})?$"
 )
-_ISO_FORMATS = ("%Y-%m-%d", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M")
+_ISO_CLOCKS = ("", " %H:%M", " %H:%M:%S", "T%H:%M:%S", " %H:%M:%S%.f", "T%H:%M:%S%.f")
+_ISO_FORMATS = [f"%Y-%m-%d{clock}" for clock in _ISO_CLOCKS]  # a fraction is slow to look for
 # yyyy, yyyymm or yyyymmdd, the last perhaps with hhmm or hhmmss.
 COMPACT = (
     r"^(?:1[6-9]|2[01])\d\d(?:(?:0[1-9]|1[0-2])"
@@ -100,13 +101,9 @@ def _local_times(
         parsed = parse_with_format(texts, options.date_format)
         zoned = getattr(parsed.dtype, "time_zone", None) is not None
         return parsed.cast(pl.Int64), utc if zoned else None
-    if texts.str.contains(r"^\d{4}-").all():
-        for pattern in _ISO_FORMATS:
-            if parse_with_format(texts.head(1), pattern).count():
-                parsed = parse_with_format(texts, pattern)
-                if not parsed.has_nulls():
-                    report.choose("time format", "ISO 8601", "from the times", "date_format")
-                    return parsed.cast(pl.Int64), None
+    if texts.str.contains(r"^\d{4}-").all() and (stamps := _from_iso(texts)) is not None:
+        report.choose("time format", "ISO 8601", "from the times", "date_format")
+        return stamps, None
 
     numbers = texts.cast(pl.Float64, strict=False)
     if 2 * numbers.count() > len(texts) and 2 * texts.str.contains(COMPACT).sum() <= len(texts):
@@ -115,6 +112,19 @@ def _local_times(
         report.choose("time format", kind, "from the size of the numbers", "date_format")
         return (_from_serial(numbers), None) if serial else (_from_epoch(texts, numbers), utc)
     return _from_words(texts, lines, options, report)
+
+
+def _from_iso(texts: pl.Series) -> pl.Series | None:
+    """If all are plain ISO times. They may differ in form, as where midnight is a date alone."""
+    stamps = pl.repeat(None, len(texts), dtype=pl.Int64, eager=True)
+    while (row := first_true(stamps.is_null())) is not None:
+        first = texts.slice(row, 1)
+        pattern = next((p for p in _ISO_FORMATS if parse_with_format(first, p).count()), None)
+        if pattern is None:
+            return None
+        rows = stamps.is_null().arg_true()
+        stamps.scatter(rows, parse_with_format(texts.gather(rows), pattern).cast(pl.Int64))
+    return stamps
 
 
 def _from_serial(days: pl.Series) -> pl.Series:

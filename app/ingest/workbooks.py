@@ -4,20 +4,25 @@ import re
 import zipfile
 import zlib
 from collections.abc import Sequence
+from datetime import date, datetime
 from io import BytesIO
+from itertools import chain, islice
+from typing import Any
 
 import polars as pl
+from pydantic_core import to_jsonable_python
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from tempervol.ingest import shapes
 from tempervol.ingest.archives import is_zip
 from tempervol.ingest.errors import ReadError, listing, quote
-from tempervol.ingest.grid import Grid, frame_of, make_grid
+from tempervol.ingest.grid import Grid, make_grid
 from tempervol.ingest.limits import check_shape
 from tempervol.ingest.report import Report
 from tempervol.ingest.vocabulary import find_name
 
 ROWS_OF_A_TABLE = 20
+_CELLS_A_BATCH = 100_000
 
 
 def read_workbook(data: bytes, sheet: str | None, report: Report) -> Grid:
@@ -73,17 +78,24 @@ def _choose_sheet(book: CalamineWorkbook, names: list[str], wanted: str | None) 
     return max(short, key=lambda sheet: sheet[0])[1:]
 
 
-def _as_text(cells: Sequence[object]) -> pl.Series:
-    if set(map(type, cells)) == {float}:
-        return pl.Series(cells, dtype=pl.Float64).cast(pl.String)
-    return pl.Series(list(map(str, cells)), dtype=pl.String)
+def _as_text(cells: Sequence[Any]) -> pl.Expr | pl.Series:
+    """Every number is stored as a float, also a date like 20200102 or a ticker like 7203."""
+    kinds = set(map(type, cells))
+    if kinds == {float}:
+        return pl.lit(pl.Series(cells, dtype=pl.Float64)).cast(pl.String).str.strip_suffix(".0")
+    if kinds <= {date, datetime}:
+        return pl.Series(to_jsonable_python(cells), dtype=pl.String)  # far quicker than str
+    texts = [str(cell).removesuffix(".0") if type(cell) is float else str(cell) for cell in cells]
+    return pl.Series(texts, dtype=pl.String)
 
 
 def _grid_of(book: CalamineWorkbook, name: str) -> Grid:
     sheet = book.get_sheet_by_name(name)
     if sheet.start is None:
         return make_grid(pl.DataFrame(), [])
-    cells = frame_of(sheet.iter_rows(), _as_text)
-    # Every number is stored as a float, also a date like 20200102 or a ticker like 7203.
-    cells = cells.select(pl.all().str.replace(r"^(\d+)\.0$", "${1}"))
-    return make_grid(cells, range(1, cells.height + 1))
+    width, rows, batches = sheet.width, sheet.iter_rows(), []
+    check_shape(sheet.start[0] + sheet.height, width)
+    while cells := [*chain.from_iterable(islice(rows, _CELLS_A_BATCH // width))]:
+        batches.append(pl.select(_as_text(cells[k::width]).alias(str(k)) for k in range(width)))
+    frame = pl.concat(batches)
+    return make_grid(frame, range(1, frame.height + 1))

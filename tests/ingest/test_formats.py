@@ -71,6 +71,15 @@ def test_a_workbook_is_read_from_the_sheet_with_the_table():
     assert table.lines.tolist() == [4, 5]
 
 
+def test_a_workbook_keeps_every_digit_and_every_time():
+    times = [datetime(2020, 1, 2), datetime(2020, 1, 2, 9), datetime(2020, 1, 2, 9, 0, 0, 500_000)]
+    prices = [8.123456789012e-6, 20.0, 0.1]
+    for header in ([], [["Time", "Close"]]):
+        table = read(workbook({"a": [*header, *zip(times, prices, strict=True)]}), input="prices")
+        assert [datetime.fromisoformat(time) for time in table.times] == times
+        assert [*values(table).values()] == [prices]
+
+
 def test_another_sheet_can_be_chosen():
     assert read(workbook(SHEETS), sheet="other").times == ["2020-01-02"]
     assert "'Daily'" in str(refusal(workbook(SHEETS), sheet="Weekly"))
