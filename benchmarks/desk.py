@@ -14,7 +14,7 @@ from benchmarks.server import Server, Worker, together
 from benchmarks.service import timed
 from tempervol.engine.arrays import Floats
 
-MODELS, DAYS, CLOSES = 500, 1000, 3
+MODELS, DAYS, CLOSES = 500, 1000, 5
 
 
 def histories() -> Floats:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from tempervol.jobs.lanes import THREADS
+from tempervol.jobs import lanes
 from tempervol.service import updates
 from tempervol.service.context import Service
 from tempervol.store import jobs
@@ -22,7 +22,8 @@ class EmbeddedRunner:
 
     def __init__(self, service: Service, on_change: Callable[[int], None]) -> None:
         self._service, self._on_change = service, on_change
-        self._pools = {lane: ThreadPoolExecutor(count, lane) for lane, count in THREADS.items()}
+        widths = lanes.widths(service.settings.threads)
+        self._pools = {lane: ThreadPoolExecutor(width, lane) for lane, width in widths.items()}
         self._lock, self._stopping = threading.Lock(), threading.Event()
         self._asked_again: dict[int, bool] = {}  # has the models that are queued or running
 

@@ -2,4 +2,9 @@
 
 from tempervol.store.queue import Lane
 
-THREADS: dict[Lane, int] = {"updates": 3, "fits": 2}
+_MOST: dict[Lane, int] = {"updates": 3, "fits": 2}
+
+
+def widths(threads: int | None) -> dict[Lane, int]:
+    """How many jobs each lane runs at once, given the setting `threads`."""
+    return {lane: min(most, threads or most) for lane, most in _MOST.items()}

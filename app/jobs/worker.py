@@ -16,7 +16,7 @@ from procrastinate import App, JobContext, PsycopgConnector
 from procrastinate.exceptions import ConnectorException
 from procrastinate.worker import Worker
 
-from tempervol.jobs.lanes import THREADS
+from tempervol.jobs import lanes
 from tempervol.service import updates
 from tempervol.service.context import Service
 from tempervol.store import jobs, queue
@@ -57,7 +57,8 @@ class QueueWorker:
         app = App(connector=connector)
         app.task(name=queue.TASK, pass_context=True)(self._advance)
         async with app.open_async():
-            workers = [self._worker(app, lane) for lane in THREADS]
+            widths = lanes.widths(self._service.settings.threads)
+            workers = [self._worker(app, lane, width) for lane, width in widths.items()]
             tasks = [asyncio.create_task(worker.run()) for worker in workers]
             logger.info("taking jobs")
             try:
@@ -72,12 +73,12 @@ class QueueWorker:
                     if ending:
                         logger.warning("a lane stopped: %r", ending)
 
-    def _worker(self, app: App, lane: Lane) -> Worker:
+    def _worker(self, app: App, lane: Lane, width: int) -> Worker:
         return Worker(
             app,
             queues=[lane],
             name=lane,
-            concurrency=THREADS[lane],
+            concurrency=width,
             delete_jobs="always",
             install_signal_handlers=False,
             fetch_job_polling_interval=0.25,  # no news comes when a model's lock is freed
