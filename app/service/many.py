@@ -12,6 +12,7 @@ from tempervol.service.rows import Row
 from tempervol.service.spec_parts import Strict
 from tempervol.service.views import View
 from tempervol.store import jobs
+from tempervol.store.database import Connection
 from tempervol.store.jobs import JobRecord
 
 MOST_ROWS = 10_000
@@ -76,17 +77,18 @@ def unfinished(service: Service, numbers: dict[int, int]) -> dict[int, int]:
 
 
 def answers(service: Service, receipts: Receipts) -> Answers:
-    items = [_answer(service, model_id, receipt) for model_id, receipt in receipts.items()]
+    with service.database.reading() as connection:
+        items = [_answer(connection, model_id, receipt) for model_id, receipt in receipts.items()]
     done, pending = (sum(item.status == status for item in items) for status in (200, 202))
     return Answers(done=done, pending=pending, refused=len(items) - done - pending, items=items)
 
 
-def _answer(service: Service, model_id: str, receipt: JobRecord | ServiceError) -> Answer:
+def _answer(connection: Connection, model_id: str, receipt: JobRecord | ServiceError) -> Answer:
     if isinstance(receipt, ServiceError):
         return Answer(model=model_id, status=receipt.status, detail=str(receipt))
     location = replies.location(model_id, receipt.number)
     try:
-        found = replies.reply(service, model_id, receipt.number)
+        found = replies.reply_in(connection, find(connection, model_id, lock=False), receipt.number)
     except ServiceError as error:
         return Answer(model=model_id, status=error.status, detail=str(error), location=location)
     if isinstance(found, replies.Reply):

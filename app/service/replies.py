@@ -56,25 +56,29 @@ def find_job(connection: Connection, model: ModelRecord, number: int) -> JobReco
 
 def reply(service: Service, model_id: str, number: int) -> Reply | Progress:
     with service.reading(model_id) as (connection, model):
-        job = find_job(connection, model, number)
-        if job.status == "withdrawn":
-            raise ConflictError(
-                f"Job {number} was cancelled, or rows of it were withdrawn. GET /audit has them. "
-                "To post them again, leave out or change any Idempotency-Key."
-            )
-        if job.summary is not None:
-            order = job.order or range(job.first, job.last + 1)
-            span = (min(order), max(order)) if order else (1, 0)
-            rows = observations.between(connection, model.key, *span)
-            results, stamped = {row.t: row_result(row) for row in rows}, stamp(model, job.summary)
-            outlook = job.summary["forecast"]
-            return Reply(
-                **stamped,
-                observations=job.last,
-                log_evidence=job.summary["log_evidence"],
-                forecast=outlook and NextForecast(**stamped, **outlook),
-                results=[results[t] for t in order if t in results],
-            )
+        return reply_in(connection, model, number)
+
+
+def reply_in(connection: Connection, model: ModelRecord, number: int) -> Reply | Progress:
+    job = find_job(connection, model, number)
+    if job.status == "withdrawn":
+        raise ConflictError(
+            f"Job {number} was cancelled, or rows of it were withdrawn. GET /audit has them. "
+            "To post them again, leave out or change any Idempotency-Key."
+        )
+    if job.summary is not None:
+        order = job.order or range(job.first, job.last + 1)
+        span = (min(order), max(order)) if order else (1, 0)
+        rows = observations.between(connection, model.key, *span)
+        results, stamped = {row.t: row_result(row) for row in rows}, stamp(model, job.summary)
+        outlook = job.summary["forecast"]
+        return Reply(
+            **stamped,
+            observations=job.last,
+            log_evidence=job.summary["log_evidence"],
+            forecast=outlook and NextForecast(**stamped, **outlook),
+            results=[results[t] for t in order if t in results],
+        )
     if model.failure:
         raise ConflictError(f"The rows are stored, but applying them failed. {model.failure}")
     return progress(model, job)

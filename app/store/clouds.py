@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from tempervol.store.array_format import Arrays, DamagedCloudError, checksum_of, decode, encode
 from tempervol.store.database import Connection, Database
-from tempervol.store.statements import change
+from tempervol.store.statements import change, fetch
 from tempervol.store.tables import cloud_parts
 
 Checksums = dict[str, int]
@@ -71,7 +71,7 @@ def read_blocks(
     if later and listed:
         return {n: Unread(later, key, n, tuple(e[1:]), e[0]) for n, e in listed.items()}, checksums
     blocks, found = {}, {}
-    for name, payload in connection.execute(_READ_BLOCKS, {"owner": key}):
+    for name, payload in fetch(connection, _READ_BLOCKS, owner=key):
         blocks[name], found[name] = decode(payload)["states"], checksum_of(payload)
     if listed and found != checksums:
         raise DamagedCloudError("the blocks are not those that the head lists")
@@ -117,7 +117,7 @@ def _put(connection: Connection, key: int, name: str, arrays: Arrays) -> int:
 
 
 def _read(connection: Connection, key: int, name: str) -> bytes:
-    payload = connection.scalar(_READ_ONE, {"owner": key, "part": name})
-    if not isinstance(payload, bytes):
+    rows = fetch(connection, _READ_ONE, owner=key, part=name)
+    if not rows or not isinstance(payload := rows[0][0], bytes):
         raise DamagedCloudError(f"the part {name} of the cloud is missing")
     return payload

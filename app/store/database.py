@@ -1,7 +1,6 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
 import json
-import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -19,12 +18,7 @@ from tempervol.store.statements import driver
 Connection = sa.Connection
 
 _MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
-_AWAY = (
-    sa.exc.OperationalError,
-    sa.exc.InterfaceError,
-    sa.exc.TimeoutError,
-    sqlite3.OperationalError,
-)
+_REPEATABLE_READ = 3  # as psycopg numbers it
 _NETWORK = {"connect_timeout": "3", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
 
 
@@ -49,6 +43,7 @@ class Database:
             max_overflow=-1 if self.is_sqlite else 16,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
+            paramstyle="named" if self.is_sqlite else None,
         )
         # SQLite has one writer at a time, and makes the others poll. A lock wakes them sooner.
         self._writer: AbstractContextManager[Any] = nullcontext()
@@ -66,11 +61,11 @@ class Database:
     @contextmanager
     def reading(self) -> Iterator[Connection]:
         """A transaction that sees one consistent state, and holds up no writer."""
-        with self._connection() as connection:
+        with self._transaction() as connection:
             if self.is_sqlite:
                 driver(connection).execute("BEGIN")
             else:
-                connection.execution_options(isolation_level="REPEATABLE READ")
+                driver(connection).isolation_level = _REPEATABLE_READ
             yield connection
 
     @contextmanager
@@ -80,12 +75,14 @@ class Database:
         Without `flush` it does not wait for the disk, and a power cut may undo it, whole. That
         suits a progress report, but no change of revision: caches trust those to stand.
         """
-        with self._writer, self._connection() as connection, connection.begin():
+        with self._writer, self._transaction() as connection:
             if self.is_sqlite:
                 driver(connection).execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
                 driver(connection).execute("BEGIN IMMEDIATE")
-            elif not flush:
-                connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
+            else:
+                driver(connection).isolation_level = None
+                if not flush:
+                    driver(connection).execute("SET LOCAL synchronous_commit = off")
             yield connection
 
     def migrate(self) -> None:
@@ -112,15 +109,16 @@ class Database:
         self._engine.dispose()
 
     @contextmanager
-    def _connection(self) -> Iterator[Connection]:
+    def _transaction(self) -> Iterator[Connection]:
+        """Even a read commits: after a rollback psycopg prepares every statement anew."""
         try:
-            with self._engine.connect() as connection:
+            with self._engine.begin() as connection:
                 yield connection
-        except _AWAY as error:
-            raise DatabaseUnavailableError(str(getattr(error, "orig", error))) from error
-        except sa.exc.DBAPIError as error:
-            if error.connection_invalidated:
-                raise DatabaseUnavailableError(str(error.orig)) from error
+        except Exception as error:
+            cause, library = getattr(error, "orig", error), self._engine.dialect.loaded_dbapi
+            away = library.OperationalError, library.InterfaceError, sa.exc.TimeoutError
+            if isinstance(cause, away) or getattr(error, "connection_invalidated", False):
+                raise DatabaseUnavailableError(str(cause)) from error
             raise
 
 

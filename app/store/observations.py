@@ -60,7 +60,7 @@ def between(connection: Connection, key: int, first: int, last: int) -> list[Obs
 
 
 def data_between(connection: Connection, key: int, first: int, last: int) -> list[dict[str, Any]]:
-    texts = connection.scalars(_DATA, {"owner": key, "first": first, "last": last}).all()
+    texts = [text for (text,) in fetch(connection, _DATA, owner=key, first=first, last=last)]
     return list(json.loads(f"[{','.join(texts)}]"))  # far quicker than one by one
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 import sqlalchemy as sa
 
-from tempervol.store.statements import driver
+from tempervol.store.statements import driver, fetch
 
 if TYPE_CHECKING:
     from procrastinate import App
@@ -18,6 +18,7 @@ TASK = "advance"
 CHANNEL = "tempervol_changes"  # its payload is the key of a model that has changed
 
 _JOBS = sa.table("procrastinate_jobs", sa.column("lock"))
+_NOTIFY = sa.select(sa.func.pg_notify(CHANNEL, sa.bindparam("news")))
 _VERSION = sa.text("SELECT obj_description(to_regclass('procrastinate_jobs'), 'pg_class')")
 
 
@@ -54,7 +55,7 @@ def without_job(connection: sa.Connection, keys: Sequence[int]) -> list[int]:
 
 
 def announce(connection: sa.Connection, key: int) -> None:
-    connection.execute(sa.select(sa.func.pg_notify(CHANNEL, str(key))))
+    fetch(connection, _NOTIFY, news=str(key))
 
 
 @cache

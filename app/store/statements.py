@@ -1,6 +1,7 @@
-"""Runs the statements that every post needs, which SQLAlchemy takes longer over than SQLite does.
+"""Runs the statements that every post needs, which SQLAlchemy takes longer over than the database.
 
-It still compiles them and converts their values. Only the call goes straight to the driver.
+It still compiles them and converts their values. Only the call goes straight to the driver. Each
+statement must be a constant, with parameters for whatever varies.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -11,55 +12,60 @@ from typing import Any
 import sqlalchemy as sa
 
 Values = Mapping[str, Any]
-_Converter = Callable[[Any], Any]
+_Converter = Callable[[Any], Any] | None
 
 
-def fetch(connection: sa.Connection, query: sa.Select[Any], **values: Any) -> Sequence[Any]:
-    """The rows. The query must be a constant, with parameters for whatever varies."""
-    if connection.dialect.name != "sqlite":
-        return connection.execute(query, values).all()
+def fetch(connection: sa.Connection, query: sa.Select[Any], **values: Any) -> list[Sequence[Any]]:
     plan = _plan(connection.dialect, query, *values)
-    return [plan.row(row) for row in driver(connection).execute(plan.sql, plan.bound(values))]
+    rows = _cursor(connection).execute(plan.sql, plan.bound(values)).fetchall()
+    return [*map(plan.converted, rows)] if any(plan.outputs) else [*rows]
 
 
 def change(connection: sa.Connection, statement: sa.Executable, *each: Values) -> int:
-    """Run a constant statement for each set of values. Returns how many rows it changed."""
+    """Run the statement for each set of values. Returns how many rows it changed."""
     if not each:
         return 0
-    if connection.dialect.name != "sqlite":
-        return connection.execute(statement, each).rowcount
-    plan = _plan(connection.dialect, statement, *each[0])
-    return int(driver(connection).executemany(plan.sql, map(plan.bound, each)).rowcount)
+    plan, cursor = _plan(connection.dialect, statement, *each[0]), _cursor(connection)
+    if len(each) == 1:
+        cursor.execute(plan.sql, plan.bound(each[0]))
+    else:
+        cursor.executemany(plan.sql, map(plan.bound, each))
+    return int(cursor.rowcount)
+
+
+def driver(connection: sa.Connection) -> Any:
+    return connection.connection.driver_connection
+
+
+def _cursor(connection: sa.Connection) -> Any:
+    """As text, PostgreSQL would send a cloud at twice its size."""
+    options = {"binary": True} if connection.dialect.name == "postgresql" else {}
+    return driver(connection).cursor(**options)
 
 
 @dataclass(frozen=True)
 class _Plan:
     sql: str
     constants: Values
-    inputs: Sequence[tuple[str, _Converter | None]]
-    outputs: Sequence[_Converter | None]
+    inputs: Mapping[str, _Converter]
+    outputs: Sequence[_Converter]
 
-    def bound(self, values: Values) -> list[Any]:
+    def bound(self, values: Values) -> Values:
         given = {**self.constants, **values}
-        return [convert(given[name]) if convert else given[name] for name, convert in self.inputs]
+        return {n: to(given[n]) if to else given[n] for n, to in self.inputs.items()}
 
-    def row(self, stored: Sequence[Any]) -> list[Any]:
-        pairs = zip(self.outputs, stored, strict=True)
-        return [convert(value) if convert else value for convert, value in pairs]
+    def converted(self, row: Sequence[Any]) -> Sequence[Any]:
+        return [to(value) if to else value for to, value in zip(self.outputs, row, strict=True)]
 
 
 @lru_cache(maxsize=256)
 def _plan(dialect: sa.Dialect, statement: Any, *names: str) -> _Plan:
     compiled = statement.compile(dialect=dialect, column_keys=names)
-    binds = [(name, compiled.binds[name]) for name in compiled.positiontup]
+    binds = {name: bind for bind, name in compiled.bind_names.items()}
     columns = getattr(statement, "selected_columns", ())
     return _Plan(
         compiled.string,
-        {name: bind.value for name, bind in binds if not bind.required},
-        [(name, bind.type.dialect_impl(dialect).bind_processor(dialect)) for name, bind in binds],
-        [c.type.dialect_impl(dialect).result_processor(dialect, None) for c in columns],
+        {name: bind.value for name, bind in binds.items() if not bind.required},
+        {name: b.type.dialect_impl(dialect).bind_processor(dialect) for name, b in binds.items()},
+        [column.type.dialect_impl(dialect).result_processor(dialect, None) for column in columns],
     )
-
-
-def driver(connection: sa.Connection) -> Any:
-    return connection.connection.driver_connection
