@@ -9,11 +9,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-from tempervol.commands.reading import fail
+from tempervol.commands.starting import read_settings
 from tempervol.engine import set_threads, warm_up
 from tempervol.ingest import Table
 from tempervol.jobs.embedded import EmbeddedRunner
@@ -22,7 +21,6 @@ from tempervol.service.context import Service
 from tempervol.service.overview import overview
 from tempervol.service.queries import PortfolioQuery
 from tempervol.service.specs import BaseSpec
-from tempervol.settings import Settings
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _DOING = {"batch": "Fitting", "sequential": "Testing forecasts on"}
@@ -68,11 +66,8 @@ def _temporary_service() -> Iterator[tuple[Service, EmbeddedRunner]]:
         before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         stack.callback(signal.signal, signal.SIGTERM, before)
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="tempervol-"))
-        try:
-            settings = Settings(database_url=f"sqlite:///{folder}/forecast.db", executor="embedded")
-        except ValidationError as error:
-            first = error.errors()[0]
-            fail(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")
+        url = f"sqlite:///{folder}/forecast.db"
+        settings = read_settings(database_url=url, executor="embedded")
         set_threads(settings.threads)
         service = Service.open(settings)
         stack.callback(service.database.close)

@@ -4,27 +4,33 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tempervol.service.context import Service
+    from tempervol.settings import Settings
+
+
+def read_settings(**given: Any) -> "Settings":
+    from pydantic import ValidationError
+
+    from tempervol.settings import Settings
+
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        sys.exit(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")
 
 
 @contextmanager
 def opened(*, as_worker: bool = False) -> Iterator["Service"]:
     """The service on a migrated database. Whatever it refuses becomes one clear line."""
-    from pydantic import ValidationError
-
     from tempervol.service.context import Service
     from tempervol.service.errors import ServiceError
-    from tempervol.settings import Settings
     from tempervol.store.database import DatabaseUnavailableError, UnusableDatabaseError
 
-    try:
-        settings = Settings()
-    except ValidationError as error:
-        first = error.errors()[0]
-        sys.exit(f"TEMPERVOL_{str(first['loc'][0]).upper()}: {first['msg']}")
+    settings = read_settings()
     if as_worker and settings.executor != "queue":
         sys.exit("Workers need TEMPERVOL_EXECUTOR=queue and PostgreSQL, here and in the API.")
     try:

@@ -9,6 +9,7 @@ from tempervol.engine.models.units import PERCENT_PER
 from tempervol.ingest import Table
 from tempervol.ingest.options import Unit
 from tempervol.service.errors import InvalidError
+from tempervol.service.returns import carried_forward
 from tempervol.service.specs import BaseSpec
 
 _LARGEST = 1e100  # far beyond any limit on a row, and far from overflow
@@ -53,9 +54,7 @@ def convert(table: Table, spec: BaseSpec, stored: Floats) -> Converted:
 
 def last_known(values: Floats) -> Floats:
     """For each row, the latest value before it that is not a gap."""
-    earlier = np.concatenate((np.full_like(values[:1], np.nan), values[:-1]))
-    rows = np.arange(len(values))[:, None] * ~np.isnan(earlier)
-    return np.take_along_axis(earlier, np.maximum.accumulate(rows), axis=0)
+    return carried_forward(np.concatenate((np.full_like(values[:1], np.nan), values[:-1])))
 
 
 def log_returns(prices: Floats) -> Floats:

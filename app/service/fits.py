@@ -64,7 +64,7 @@ class Fits:
     def head(self, connection: Connection, model: ModelRecord) -> Fit:
         """A fit to forecast from. At most the small head is read."""
         if model.resume:
-            with checking(model, repairable=False):
+            with _checking(model, repairable=False):
                 return _from_head(
                     model, clouds.read_head(connection, model.key, set_aside=True)
                 ).fit
@@ -72,7 +72,7 @@ class Fits:
             return self.held(connection, model).fit
         if held := self._cached(model):
             return held.fit
-        with checking(model):
+        with _checking(model):
             return self.keep(
                 model.key, _from_head(model, clouds.read_head(connection, model.key))
             ).fit
@@ -93,7 +93,7 @@ class Fits:
         inputs = to_inputs(
             spec, observations.data_between(connection, model.key, 0, model.applied), None
         )
-        with checking(model):
+        with _checking(model):
             head, later = clouds.read_head(connection, model.key), self._database
             blocks, sums = clouds.read_blocks(
                 connection, model.key, head, later if depth < 2 else None
@@ -130,7 +130,7 @@ def _from_head(model: ModelRecord, head: Arrays) -> Held:
 
 
 @contextmanager
-def checking(model: ModelRecord, *, repairable: bool = True) -> Iterator[None]:
+def _checking(model: ModelRecord, *, repairable: bool = True) -> Iterator[None]:
     try:
         yield
     except (DamagedCloudError, snapshots.MismatchError, KeyError) as error:

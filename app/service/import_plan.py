@@ -15,6 +15,7 @@ from tempervol.ingest.table import Integers
 from tempervol.service import overlap, revisions
 from tempervol.service.conversion import Converted, convert, last_known
 from tempervol.service.errors import ConflictError, InvalidError
+from tempervol.service.returns import as_posted
 from tempervol.service.rows import instant_of
 from tempervol.service.specs import BaseSpec
 from tempervol.service.views import View
@@ -47,7 +48,7 @@ class Plan:
 def plan(
     spec: BaseSpec, table: Table, covariates: Floats, records: Sequence[ObservationRecord]
 ) -> Plan:
-    stored = _stored_values(spec, records)
+    stored = np.hstack(as_posted(spec, [record.data for record in records]))
     file = convert(table, spec, stored[:, : len(table.columns)])
     filled = np.flatnonzero(~np.isnan(file.values).all(axis=1))
     if not filled.size:
@@ -59,16 +60,6 @@ def plan(
         return _Continuation(spec, file, values, records, stored).plan()
     table.report.skip("rows before the first value", int(filled[0]) - (file.prices is not None))
     return Plan(file.table, range(filled[0], len(values)), values)
-
-
-def _stored_values(spec: BaseSpec, records: Sequence[ObservationRecord]) -> Floats:
-    rows = []
-    for record in records:
-        data = record.data
-        own = [data["values"][name] for name in spec.columns] if spec.columns else [data["value"]]
-        rows.append(own + [data.get("covariates", {}).get(name) for name in spec.regressors])
-    width = len(spec.columns or "1") + len(spec.regressors)
-    return np.array(rows, float).reshape(len(rows), width)
 
 
 @dataclass

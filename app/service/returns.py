@@ -23,20 +23,30 @@ def to_inputs(spec: BaseSpec, rows: Sequence[dict[str, Any]], prices: Floats | N
 
     With no `prices` to continue from, the first row of a model of prices only sets them.
     """
-    if spec.columns is None:
-        values = np.array([row["value"] for row in rows], float)
-    else:
-        table = [[row["values"].get(name) for name in spec.columns] for row in rows]
-        values = np.array(table, float).reshape(len(rows), len(spec.columns))
+    values, covariates = as_posted(spec, rows)
     if spec.input == "prices" and rows:
         known = values if prices is None else np.concatenate((prices, values))
-        places = np.where(np.isnan(known), 0, np.indices(known.shape)[0])
-        carried = np.take_along_axis(known, np.maximum.accumulate(places), axis=0)
+        carried = carried_forward(known)
         values = np.log(known[1:] / carried[:-1]) * (100 / PERCENT_PER[spec.unit])
-        prices = carried[-1:].copy()
-    covariates = None
-    if spec.regressors:
-        kept = rows[len(rows) - len(values) :]
-        table = [[row.get("covariates", {}).get(name) for name in spec.regressors] for row in kept]
-        covariates = np.array(table, float).reshape(len(kept), len(spec.regressors))
-    return Inputs(values, covariates, prices)
+        covariates, prices = covariates[len(rows) - len(values) :], carried[-1:].copy()
+    returns = values[:, 0] if spec.columns is None else values
+    return Inputs(returns, covariates if spec.regressors else None, prices)
+
+
+def as_posted(spec: BaseSpec, rows: Sequence[dict[str, Any]]) -> tuple[Floats, Floats]:
+    """The values, shaped (rows, series), and the covariates."""
+    covariates = _table(rows, "covariates", spec.regressors)
+    if spec.columns is None:
+        return np.array([row["value"] for row in rows], float)[:, None], covariates
+    return _table(rows, "values", spec.columns), covariates
+
+
+def carried_forward(values: Floats) -> Floats:
+    """With each gap filled by the last value above it."""
+    rows = np.arange(len(values))[:, None] * ~np.isnan(values)
+    return np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)
+
+
+def _table(rows: Sequence[dict[str, Any]], field: str, names: Sequence[str]) -> Floats:
+    columns = [[row.get(field, {}).get(name) for row in rows] for name in names]
+    return np.array(columns, float).reshape(len(names), len(rows)).T.copy()
