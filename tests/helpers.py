@@ -49,6 +49,11 @@ def refused(response, status):
     return body["detail"]
 
 
+def register_slow(client, model_id="m"):
+    """A model that takes seconds over 200 rows, to be caught at work."""
+    return register(client, model_id, sampler={"particles": 8192})
+
+
 def register(client, model_id="m", **settings):
     """Returns the model's path."""
     body = {"id": model_id, "unit": "percent", "seed": 1, **settings}

@@ -2,7 +2,17 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 from benchmarks.server import Server, Worker, together
-from tests.helpers import eventually, everything, load, ok, register, rows, simulate, sql
+from tests.helpers import (
+    eventually,
+    everything,
+    load,
+    ok,
+    register,
+    register_slow,
+    rows,
+    simulate,
+    sql,
+)
 
 
 def sixteen_clients(servers):
@@ -35,7 +45,7 @@ def test_sixteen_clients_and_then_a_paused_worker(tmp_path, queue_settings, post
     with together(*servers, sleeper):
         sixteen_clients(servers)
 
-        path, twin = register(client, "paused"), register(client, "steady")
+        path, twin = register_slow(client, "paused"), register_slow(client, "steady")
         body = {"observations": rows(returns), "mode": "sequential"}
         job = client.post(f"{path}/observations?wait=0", json=body).headers["location"]
         eventually(lambda: ok(client.get(job), 202)["status"] == "running")

@@ -4,13 +4,24 @@ from contextlib import suppress
 
 from benchmarks.postgres import Postgres
 from benchmarks.server import Server, Worker, together
-from tests.helpers import day, eventually, everything, load, ok, refused, register, rows, simulate
+from tests.helpers import (
+    day,
+    eventually,
+    everything,
+    load,
+    ok,
+    refused,
+    register,
+    register_slow,
+    rows,
+    simulate,
+)
 
 RETURNS = simulate(5000).tolist()
 
 
-def ends_as_if_undisturbed(client, path, count):
-    twin = register(client, "twin")
+def ends_as_if_undisturbed(client, path, count, like=register):
+    twin = like(client, "twin")
     load(client, twin, RETURNS[: count + 1], 0, "sequential")
     assert load(client, path, RETURNS[count : count + 1], count)["observations"] == count + 1
     assert everything(client, path) == everything(client, twin)
@@ -26,7 +37,7 @@ def test_the_api_and_its_worker_outlast_a_crash_of_the_database(tmp_path, postgr
         server, worker = Server(tmp_path, **settings), Worker(tmp_path, **settings)
         with together(server, worker):
             client = server.client
-            path, body = register(client), {"observations": rows(RETURNS[:150], 0)}
+            path, body = register_slow(client), {"observations": rows(RETURNS[:190], 0)}
             job = client.post(f"{path}/observations?wait=0", json=body).headers["location"]
             eventually(lambda: ok(client.get(job), 202)["status"] == "running")
             postgres.crash()
@@ -36,7 +47,7 @@ def test_the_api_and_its_worker_outlast_a_crash_of_the_database(tmp_path, postgr
             ok(client.get("/healthz"))
             eventually(lambda: "unavailable" in worker.log.read_text())
             postgres.start()
-            ends_as_if_undisturbed(client, path, 150)
+            ends_as_if_undisturbed(client, path, 190, register_slow)
         assert "a-secret" not in server.log.read_text() + worker.log.read_text()
 
 
