@@ -7,11 +7,12 @@ own, one seed to a core, and is credited with all the cores. Compiling is not ti
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -71,13 +72,32 @@ def theirs(package: str, method: str, returns: Floats, case: Mapping[str, Any]) 
 
     def run(seed: int) -> Run:
         task = json.dumps({"method": method, "seed": seed, "returns": returns.tolist(), **case})
-        found = json.loads(
-            subprocess.check_output(command, input=task, text=True, env=os.environ | one_core)
-        )
-        return {**found, "seconds": found["seconds"] / _CORES}
+        output = subprocess.check_output(command, input=task, text=True, env=os.environ | one_core)
+        return json.loads(output)
 
+    return _each_seed(run)
+
+
+def stochvol(returns: Floats, case: Mapping[str, Any]) -> dict[str, float]:
+    """Its default sampler is approximate, with another prior on tau2, so its bias is forgiven."""
+    probe = ["Rscript", "-e", "library(stochvol)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return {"stochvol (quoted, doubled)": 2 * STOCHVOL}
+
+    def run(seed: int) -> Run:
+        command = ["Rscript", HERE / "run_stochvol.R", str(seed)]
+        output = subprocess.check_output(command, input=" ".join(map(str, returns)), text=True)
+        *means, taken = map(float, output.split()[-4:])
+        return {"means": dict(zip(("mu", "phi", "tau2"), means, strict=True)), "seconds": taken}
+
+    runs = _each_seed(run)
+    own = {name: np.mean([each["means"][name] for each in runs]) for name in case["sd"]}
+    return {"stochvol": rate(runs, {**case, "mean": own}) * (1 - 1 / len(runs))}
+
+
+def _each_seed(run: Callable[[int], Run]) -> list[Run]:
     with ThreadPoolExecutor(_CORES) as pool:
-        return [*pool.map(run, range(THEIR_SEEDS))]
+        return [{**r, "seconds": r["seconds"] / _CORES} for r in pool.map(run, range(THEIR_SEEDS))]
 
 
 def keeping_current(returns: Floats) -> dict[str, float]:
@@ -129,8 +149,8 @@ def main() -> None:
             least=1000 if name == "food" else None,
         )
         found = {label: rate(theirs(*peer, returns, case), case) for label, peer in rivals.items()}
-        quoted = {"stochvol (quoted, doubled)": 2 * STOCHVOL} if name == "food" else {}
-        for label, value in (quoted | found).items():
+        in_r = stochvol(returns, case) if name == "food" else {}
+        for label, value in (in_r | found).items():
             rates[f"{label}, {days}"] = value
             figure(f"{label}: effective draws a second", value)
             figure(f"{label}: ours over theirs", best / value)
