@@ -130,7 +130,7 @@ def _address(url: str) -> sa.URL:
     if address.get_backend_name() in ("postgres", "postgresql"):
         return address.set(drivername="postgresql+psycopg", query={**_NETWORK, **address.query})
     if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
-        return address
+        return address.set(query={"timeout": "30", **address.query})  # for another writer
     raise UnusableDatabaseError(
         "the database URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
     )
@@ -144,7 +144,6 @@ def _prepare_postgres(longest_pause: float, connection: Any, _: Any) -> None:
 def _prepare_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None  # we begin transactions ourselves
     for pragma in (
-        "busy_timeout = 30000",
         "page_size = 8192",
         "journal_mode = WAL",
         "journal_size_limit = 67108864",

@@ -1,6 +1,7 @@
 """The database goes away, or fills its disk."""
 
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 
 from benchmarks.postgres import Postgres
 from benchmarks.server import Server, Worker, together
@@ -49,6 +50,20 @@ def test_the_api_and_its_worker_outlast_a_crash_of_the_database(tmp_path, postgr
             postgres.start()
             ends_as_if_undisturbed(client, path, 190, register_slow)
         assert "a-secret" not in server.log.read_text() + worker.log.read_text()
+
+
+def test_the_api_outlasts_another_program_that_locks_sqlite(tmp_path):
+    file = tmp_path / "locked.db"
+    with Server(tmp_path, TEMPERVOL_DATABASE_URL=f"sqlite:///{file}?timeout=0.2") as server:
+        client, path = server.client, register(server.client)
+        load(client, path, RETURNS[:5], 0)
+        with closing(sqlite3.connect(file)) as other:
+            other.execute("BEGIN EXCLUSIVE")
+            response = client.post(f"{path}/observations", json={"time": day(5), "value": 9.0})
+            refused(response, 503)
+            assert int(response.headers["retry-after"]) > 0
+            assert ok(client.get(f"{path}/var"))["as_of"]["t"] == 5
+        ends_as_if_undisturbed(client, path, 5)
 
 
 def post_until_full(client, disk):
