@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.errors import require
 from tempervol.engine.fit import Fit, Health, MismatchError, Model, Snapshot
 from tempervol.engine.models.chain import Chain, Drift
@@ -75,6 +76,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         cloud = self._variant.begin(Streams(self.seed, 0))
         return self._wrap(cloud, self._no_data())
 
+    @one_blas_thread()
     def mcmc(
         self,
         returns: ArrayLike,
@@ -143,6 +145,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         position = {"t": np.asarray(len(data)), "informed": np.asarray(data.informative.any())}
         return self._new_fit(cloud, {**position, **self._notes(data)}, data)
 
+    @one_blas_thread()
     def _fit(self, data: Data, on_stage: OnStage | None) -> CloudFitType:
         likelihood, jacobians = self._likelihood(data)
         crossing = self._variant.fit(likelihood, Streams(self.seed, len(data)), on_stage)
@@ -207,6 +210,7 @@ class CloudFit(Fit):
     def health(self) -> Health:
         return Health(self._cloud.members, self._cloud.ess, self._cloud.diversity)
 
+    @one_blas_thread()
     def _advance(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Crossing]:
         model, streams = self.model, Streams(self.model.seed, len(data))
         likelihood, jacobians = model._likelihood(data)

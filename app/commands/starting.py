@@ -48,11 +48,14 @@ def get_ready(service: "Service") -> None:
     """Set up a process that will run for long."""
     import gc
 
+    from threadpoolctl import threadpool_limits
+
     from tempervol import logs
     from tempervol.engine import set_threads, warm_up
 
     logs.configure(service.settings.log_level)
     set_threads(service.settings.threads)
+    threadpool_limits(1, "blas")  # as the samplers do, but for forecasts too
     if not warm_up.is_compiled():
         logging.getLogger("tempervol").info("compiling the samplers; this happens once")
     warm_up.warm_up()

@@ -50,7 +50,8 @@ def launch(
     threads = _affordable(groups, steps)
     pieces = min(steps // _STEPS_A_THREAD, threads * _PIECES_A_THREAD) if threads > 1 else 1
     size = -(-groups // pieces)
-    starts = iter(range(0, groups, size))
+    share = -(-groups // threads)  # threads that start far apart do not wait on the same new pages
+    starts = iter(sorted(range(0, groups, size), key=lambda first: first % share))
 
     def drain() -> None:
         work = [np.empty((*shape, LANES), scratch_type) for shape in scratch]

@@ -97,17 +97,19 @@ def approximate_posterior(chain: Chain, sites: Sites) -> Student:
 
     limits = (np.hstack((prior.lowest, prior.highest)) - origin) / scale + [0.2, -0.2]
     start = np.clip(np.zeros(size), *limits.T)
-    steepness = max(float(np.linalg.norm(cost(start)[1])), 1.0)
+    first = cost(start)
+    steepness = max(float(np.linalg.norm(first[1])), 1.0)
 
     def gentle(point: Floats) -> tuple[float, Floats]:
         """L-BFGS-B's first step is the gradient itself, which would reach a far corner."""
-        value, gradient = cost(point)
+        value, gradient = first if (point == start).all() else cost(point)
         return value / steepness, gradient / steepness
 
-    options = {"ftol": 1e-7, "gtol": 0.05 / steepness, "maxfun": 80}
-    peak = optimize.minimize(gentle, start, jac=True, bounds=limits, options=options).x
+    options = {"ftol": 1e-7, "gtol": 0.2 / steepness, "maxfun": 80}
+    found = optimize.minimize(gentle, start, jac=True, bounds=limits, options=options)
+    peak, slope = found.x, found.jac * steepness
 
-    curvature = np.array([cost(peak + row)[1] - cost(peak - row)[1] for row in step])
+    curvature = np.array([cost(peak + 2 * row)[1] - slope for row in step])
     sharpness, axes = np.linalg.eigh((curvature + curvature.T) / (4 * step[0, 0]))
     spread = 1.3 * (axes / np.clip(sharpness, 0.25, 1e8)) @ axes.T
     return Student(origin + scale * peak[:, None], scale * np.linalg.cholesky(spread))

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.accuracy import fit_errors, tolerances
 from benchmarks.data import reference_cases
@@ -217,6 +218,21 @@ def test_results_do_not_depend_on_the_threads(model, monkeypatch):
         results.append((fit.log_evidence, scores, fit.parameters(), fit.predictive(5).risk()))
     set_threads()
     assert results[0] == results[1]
+
+
+def test_blas_has_one_thread_during_a_fit_and_the_users_number_after_it():
+    seen, model = [], SV(unit="percent", sampler=Sampler(particles=16))
+
+    def look(*_):
+        seen.append(
+            {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+        )
+
+    with threadpool_limits(2, "blas"):
+        model.fit(RETURNS, on_stage=lambda *_: (model.fit(RETURNS[:3]), look()))
+        look()
+    assert seen[0] <= {1}
+    assert seen[-1] == {2 * count for count in seen[0]}
 
 
 def test_an_update_leaves_the_old_fit_as_it_was():
