@@ -37,8 +37,8 @@ The examples on this page run from top to bottom as they stand. Every output is 
 `unit`. `var` and `es` are losses, so they are usually positive.
 """
 _ROUTES = (
-    models,
     observations,
+    models,
     many,
     files,
     forecasts,

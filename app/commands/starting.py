@@ -26,6 +26,7 @@ def read_settings(**given: Any) -> "Settings":
 @contextmanager
 def opened(*, as_worker: bool = False) -> Iterator["Service"]:
     """The service on a migrated database. Whatever it refuses becomes one clear line."""
+    from tempervol.engine.blas import one_blas_thread
     from tempervol.service.context import Service
     from tempervol.service.errors import ServiceError
     from tempervol.store.database import DatabaseUnavailableError, UnusableDatabaseError
@@ -36,7 +37,8 @@ def opened(*, as_worker: bool = False) -> Iterator["Service"]:
     try:
         service = Service.open(settings, settings.worker_timeout if as_worker else 60)
         service.database.migrate()
-        yield service
+        with one_blas_thread():  # once, rather than at each update, and for forecasts too
+            yield service
     except (DatabaseUnavailableError, UnusableDatabaseError) as error:
         sys.exit(f"Cannot use the database in TEMPERVOL_DATABASE_URL: {error}")
     except ServiceError as error:
@@ -48,14 +50,11 @@ def get_ready(service: "Service") -> None:
     """Set up a process that will run for long."""
     import gc
 
-    from threadpoolctl import threadpool_limits
-
     from tempervol import logs
     from tempervol.engine import set_threads, warm_up
 
     logs.configure(service.settings.log_level)
     set_threads(service.settings.threads)
-    threadpool_limits(1, "blas")  # as the samplers do, but for forecasts too
     if not warm_up.is_compiled():
         logging.getLogger("tempervol").info("compiling the samplers; this happens once")
     warm_up.warm_up()

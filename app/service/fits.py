@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from cachetools import LRUCache
 
@@ -41,13 +42,13 @@ class Held:
     prices: Floats | None = None
     checksums: clouds.Checksums = field(default_factory=dict)
 
-    @property
+    @cached_property
     def depth(self) -> int:
         """0 for a head alone, which can forecast; 1 if it can be updated; 2 with all its paths."""
         blocks = self.snapshot.blocks.values()
         return bool(blocks) + (bool(blocks) and not any(isinstance(b, Unread) for b in blocks))
 
-    @property
+    @cached_property
     def size(self) -> int:
         """In bytes, with an allowance for its data and forecasts."""
         series = len(self.snapshot.head.get("ends", [0]))

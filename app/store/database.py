@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
+from pydantic_core import from_json
 
 from tempervol.store import queue
 from tempervol.store.statements import driver
@@ -18,6 +19,7 @@ from tempervol.store.statements import driver
 Connection = sa.Connection
 
 _MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
+_KEPT = 8  # connections
 _REPEATABLE_READ = 3  # as psycopg numbers it
 _NETWORK = {"connect_timeout": "3", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
 
@@ -38,13 +40,15 @@ class Database:
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self._engine = sa.create_engine(
             address,
-            json_serializer=partial(json.dumps, allow_nan=False, separators=(",", ":")),
-            pool_size=8,
+            json_serializer=json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode,
+            json_deserializer=from_json,
+            pool_size=_KEPT,
             max_overflow=-1 if self.is_sqlite else 16,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
             paramstyle="named" if self.is_sqlite else None,
         )
+        self._idle: list[Connection] = []
         # SQLite has one writer at a time, and makes the others poll. A lock wakes them sooner.
         self._writer: AbstractContextManager[Any] = nullcontext()
         if self.is_sqlite:
@@ -106,13 +110,15 @@ class Database:
             connection.execute(sa.select(1))
 
     def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
         self._engine.dispose()
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
         """Even a read commits: after a rollback psycopg prepares every statement anew."""
         try:
-            with self._engine.begin() as connection:
+            with self._connection() as connection, connection.begin():
                 yield connection
         except Exception as error:
             cause, library = getattr(error, "orig", error), self._engine.dialect.loaded_dbapi
@@ -120,6 +126,23 @@ class Database:
             if isinstance(cause, away) or getattr(error, "connection_invalidated", False):
                 raise DatabaseUnavailableError(str(cause)) from error
             raise
+
+    @contextmanager
+    def _connection(self) -> Iterator[Connection]:
+        """SQLite's cannot go stale, and stay out of the pool, which costs more than a query."""
+        try:
+            connection = self._idle.pop()
+        except IndexError:
+            connection = self._engine.connect()
+        try:
+            yield connection
+        except BaseException:
+            connection.close()
+            raise
+        if self.is_sqlite and len(self._idle) < _KEPT:
+            self._idle.append(connection)
+        else:
+            connection.close()
 
 
 def _address(url: str) -> sa.URL:

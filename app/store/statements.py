@@ -34,7 +34,7 @@ def change(connection: sa.Connection, statement: sa.Executable, *each: Values) -
 
 
 def driver(connection: sa.Connection) -> Any:
-    return connection.connection.driver_connection
+    return connection.connection.dbapi_connection
 
 
 def _cursor(connection: sa.Connection) -> Any:

@@ -41,7 +41,7 @@ def flat(values: Array, dtype: DTypeLike = np.float32) -> Array:
 
 def shared(values: Array) -> Singles:
     """(rows,) as a block of one group, which stands for every member."""
-    return np.repeat(values.astype(np.float32), LANES).reshape(1, -1, LANES)
+    return values.astype(np.float32).repeat(LANES).reshape(1, -1, LANES)
 
 
 @inline

@@ -22,8 +22,8 @@ def summarise(draws: Floats, weights: Floats) -> list[Summary]:
     deviations = np.sqrt((np.square(draws - means[:, None]) * weights).sum(axis=1))
     summaries = []
     for row, mean, deviation in zip(draws, means.tolist(), deviations.tolist(), strict=True):
-        order = np.argsort(row)
+        order = row.argsort()
         ranked = weights[order]
-        quantiles = np.interp(PROBABILITIES, np.cumsum(ranked) - ranked / 2, row[order]).tolist()
+        quantiles = np.interp(PROBABILITIES, ranked.cumsum() - ranked / 2, row[order]).tolist()
         summaries.append(Summary(mean, deviation, dict(zip(PROBABILITIES, quantiles, strict=True))))
     return summaries
