@@ -16,7 +16,7 @@ from tempervol.store.database import Connection
 from tempervol.store.jobs import JobRecord
 
 MOST_ROWS = 10_000
-_MODELS_A_TRANSACTION = 100
+_MODELS_A_TRANSACTION = 25  # workers start on these while the rest are stored
 
 Receipts = dict[str, JobRecord | ServiceError]
 

@@ -33,7 +33,7 @@ async def post_to_many_models(
     for key in waiting:
         runtime.runner.wake(key)
     while waiting and time.monotonic() < deadline and not runtime.stopping.is_set():
-        await asyncio.sleep(pause := min(1.5 * pause, 0.25))
+        await asyncio.sleep(pause := min(1.5 * pause, 0.1))
         waiting = await run_in_threadpool(many.unfinished, service, waiting)
     answers = await run_in_threadpool(many.answers, service, receipts)
     content = await run_in_threadpool(answers.model_dump_json, by_alias=True)
