@@ -1,22 +1,16 @@
 """Transactions, and the statements that go straight to the driver."""
 
-from contextlib import closing
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tempervol.store import models
-from tempervol.store.database import Database
 
 
-@pytest.fixture
-def database(database_url):
-    with closing(Database(database_url)) as database:
-        database.migrate()
-        with database.writing() as connection:
-            models.add(connection, "m", {}, {})
-        yield database
+@pytest.fixture(autouse=True)
+def model(database):
+    with database.writing() as connection:
+        models.add(connection, "m", {}, {})
 
 
 def stored(database):

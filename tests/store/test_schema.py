@@ -2,16 +2,8 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from tempervol.store.database import Database, UnusableDatabaseError
+from tempervol.store.database import UnusableDatabaseError
 from tempervol.store.tables import metadata
-
-
-@pytest.fixture
-def database(database_url):
-    database = Database(database_url)
-    database.migrate()
-    yield database
-    database.close()
 
 
 def test_the_migrations_build_the_tables_that_the_code_expects(database):
