@@ -37,7 +37,7 @@ The examples on this page run from top to bottom as they stand. Every output is 
 `unit`. `var` and `es` are losses, so they are usually positive.
 """
 _ROUTES = (
-    observations,
+    observations,  # routes are tried in order, and these are the busiest
     models,
     many,
     files,

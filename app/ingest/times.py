@@ -117,14 +117,14 @@ def _local_times(
 def _from_iso(texts: pl.Series) -> pl.Series | None:
     """If all are plain ISO times. They may differ in form, as where midnight is a date alone."""
     stamps = pl.repeat(None, len(texts), dtype=pl.Int64, eager=True)
-    while (row := first_true(stamps.is_null())) is not None:
-        first = texts.slice(row, 1)
-        pattern = next((p for p in _ISO_FORMATS if parse_with_format(first, p).count()), None)
-        if pattern is None:
-            return None
+    for _ in _ISO_FORMATS:
         rows = stamps.is_null().arg_true()
-        stamps.scatter(rows, parse_with_format(texts.gather(rows), pattern).cast(pl.Int64))
-    return stamps
+        left = texts.gather(rows)
+        pattern = next((p for p in _ISO_FORMATS if parse_with_format(left[:1], p).count()), None)
+        if pattern is None:
+            break
+        stamps.scatter(rows, parse_with_format(left, pattern).cast(pl.Int64))
+    return None if stamps.has_nulls() else stamps
 
 
 def _from_serial(days: pl.Series) -> pl.Series:

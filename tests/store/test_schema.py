@@ -2,7 +2,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from tempervol.store.database import UnusableDatabaseError
+from tempervol.store.database import Database, UnusableDatabaseError
 from tempervol.store.tables import metadata
 
 
