@@ -60,7 +60,7 @@ class Beta(Marginal):
 
 
 def _log_sides(logits: Floats, a: float, b: float) -> Floats:
-    """a log p + b log(1 - p), in a third of the time that scipy's log_expit takes."""
+    """a log p + b log(1 - p), quicker than by scipy's log_expit."""
     shared = np.log(1 + np.exp(-np.abs(logits)))
     return np.asarray(np.minimum(a * logits, -b * logits) - (a + b) * shared)
 
