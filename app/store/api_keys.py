@@ -6,7 +6,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
-from tempervol.store.statements import fetch
+from tempervol.store.statements import fetch, fetch_one
 from tempervol.store.tables import api_keys
 
 Scope = Literal["read", "write"]
@@ -35,8 +35,7 @@ def exist(connection: Connection) -> bool:
 
 
 def by_id(connection: Connection, key_id: str) -> KeyRecord | None:
-    rows = fetch(connection, _BY_ID, id=key_id)
-    return KeyRecord(*rows[0]) if rows else None
+    return fetch_one(connection, KeyRecord, _BY_ID, id=key_id)
 
 
 def listed(connection: Connection) -> list[KeyRecord]:

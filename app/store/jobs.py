@@ -7,7 +7,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
-from tempervol.store.statements import change, fetch
+from tempervol.store.statements import change, fetch, fetch_one
 from tempervol.store.tables import jobs, models
 
 Mode = Literal["batch", "sequential", "recompute"]
@@ -44,15 +44,15 @@ def add(connection: Connection, job: JobRecord) -> None:
 
 
 def by_number(connection: Connection, key: int, number: int) -> JobRecord | None:
-    return _one(connection, _BY_NUMBER, owner=key, which=number)
+    return fetch_one(connection, JobRecord, _BY_NUMBER, owner=key, which=number)
 
 
 def by_idempotency_key(connection: Connection, key: int, given: str) -> JobRecord | None:
-    return _one(connection, _BY_KEY, owner=key, given=given)
+    return fetch_one(connection, JobRecord, _BY_KEY, owner=key, given=given)
 
 
 def oldest_open(connection: Connection, key: int) -> JobRecord | None:
-    return _one(connection, _OLDEST_OPEN, owner=key)
+    return fetch_one(connection, JobRecord, _OLDEST_OPEN, owner=key)
 
 
 def count_open(connection: Connection) -> int:
@@ -83,8 +83,3 @@ def withdraw_after(connection: Connection, key: int, t: int) -> None:
 
 def update(connection: Connection, job: JobRecord, **values: Any) -> None:
     change(connection, _UPDATE, {"owner": job.model_key, "which": job.number, **values})
-
-
-def _one(connection: Connection, query: sa.Select[Any], **values: Any) -> JobRecord | None:
-    rows = fetch(connection, query, **values)
-    return JobRecord(*rows[0]) if rows else None

@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
-from tempervol.store.statements import change, fetch
+from tempervol.store.statements import change, fetch_one
 from tempervol.store.tables import models
 
 
@@ -49,13 +49,11 @@ def add(
 
 
 def by_id(connection: Connection, model_id: str, *, lock: bool = False) -> ModelRecord | None:
-    rows = fetch(connection, _BY_ID_LOCKED if lock else _BY_ID, id=model_id)
-    return ModelRecord(*rows[0]) if rows else None
+    return fetch_one(connection, ModelRecord, _BY_ID_LOCKED if lock else _BY_ID, id=model_id)
 
 
 def by_key(connection: Connection, key: int, *, lock: bool = False) -> ModelRecord | None:
-    rows = fetch(connection, _BY_KEY_LOCKED if lock else _BY_KEY, key=key)
-    return ModelRecord(*rows[0]) if rows else None
+    return fetch_one(connection, ModelRecord, _BY_KEY_LOCKED if lock else _BY_KEY, key=key)
 
 
 def after(connection: Connection, key: int, limit: int) -> list[ModelRecord]:

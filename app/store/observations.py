@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
-from tempervol.store.statements import change, fetch
+from tempervol.store.statements import change, fetch, fetch_one
 from tempervol.store.tables import observations
 
 
@@ -50,8 +50,7 @@ def append(connection: Connection, key: int, records: Sequence[ObservationRecord
 
 
 def last(connection: Connection, key: int) -> ObservationRecord | None:
-    rows = fetch(connection, _LAST, owner=key)
-    return ObservationRecord(*rows[0]) if rows else None
+    return fetch_one(connection, ObservationRecord, _LAST, owner=key)
 
 
 def between(connection: Connection, key: int, first: int, last: int) -> list[ObservationRecord]:

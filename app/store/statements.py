@@ -7,10 +7,11 @@ statement must be a constant, with parameters for whatever varies.
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+Record = TypeVar("Record")
 Values = Mapping[str, Any]
 _Converter = Callable[[Any], Any] | None
 
@@ -19,6 +20,13 @@ def fetch(connection: sa.Connection, query: sa.Select[Any], **values: Any) -> li
     plan = _plan(connection.dialect, query, *values)
     rows = _cursor(connection).execute(plan.sql, plan.bound(values)).fetchall()
     return [*map(plan.converted, rows)] if any(plan.outputs) else [*rows]
+
+
+def fetch_one(
+    connection: sa.Connection, record: Callable[..., Record], query: sa.Select[Any], **values: Any
+) -> Record | None:
+    rows = fetch(connection, query, **values)
+    return record(*rows[0]) if rows else None
 
 
 def change(connection: sa.Connection, statement: sa.Executable, *each: Values) -> int:
