@@ -231,8 +231,9 @@ def test_blas_has_one_thread_during_a_fit_and_the_users_number_after_it():
     with threadpool_limits(2, "blas"):
         model.fit(RETURNS, on_stage=lambda *_: (model.fit(RETURNS[:3]), look()))
         look()
-    assert seen[0] <= {1}
-    assert seen[-1] == {2 * count for count in seen[0]}
+    if not seen[-1]:
+        pytest.skip("this BLAS has no threads to set")
+    assert (seen[0], seen[-1]) == ({1}, {2})
 
 
 def test_an_update_leaves_the_old_fit_as_it_was():
