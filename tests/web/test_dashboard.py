@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 from typer.testing import CliRunner
 
 from tempervol.cli import main
-from tests.helpers import day, load, ok, register, simulate, simulate_panel
+from tests.helpers import day, eventually, load, ok, register, simulate, simulate_panel
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
 
@@ -14,6 +14,11 @@ def drawn(page, label):
     expect(chart.locator("canvas").first).to_be_visible()
     series = chart.evaluate("node => echarts.getInstanceByDom(node).getOption().series")
     return {each.get("name"): each["data"] for each in series}
+
+
+def await_returns(page, count):
+    """A row that arrives while the page is read can reach the headline a poll before the chart."""
+    eventually(lambda: len(drawn(page, "Returns against the VaR")["Return"]) == count)
 
 
 def upload(page, prices):
@@ -37,7 +42,7 @@ def test_from_an_upload_to_the_chart_and_on_to_new_rows(page, service):
     path, headline = "/v1/models/my-prices", page.locator(".lead .value")
     expect(page.get_by_text(f"as of {day(39)}")).to_be_visible()
     expect(headline).to_have_text(f"{ok(service.get(f'{path}/var'))['var']:.2f}%")
-    assert len(drawn(page, "Returns against the VaR")["Return"]) == 39
+    await_returns(page, 39)
 
     page.get_by_role("link", name="Add data").click()
     upload(page, np.abs(prices))
@@ -47,6 +52,7 @@ def test_from_an_upload_to_the_chart_and_on_to_new_rows(page, service):
     crash = {"time": day(42), "value": 0.8 * round(prices[-1], 2)}
     answer = ok(service.post(f"{path}/observations", json=crash))
     expect(headline).to_have_text(f"{answer['forecast']['var']:.2f}%")
+    await_returns(page, 42)
     chart = drawn(page, "Returns against the VaR")
     assert chart["Breach"][-1] == chart["Outlier"][-1] == chart["Return"][-1]
 
