@@ -1,47 +1,12 @@
 """Root-mean-square errors over 10 seeds, against the reference posteriors."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from benchmarks.data import reference_cases
 from benchmarks.report import figure
 from tempervol.engine import SV
-from tempervol.engine.series import SeriesFit
+from tests.support.reference import fit_errors, reference_cases, tolerances
 
 SEEDS = range(10)
-
-
-def errors(
-    case: Mapping[str, Any],
-    parameters: Mapping[str, Mapping[str, float]],
-    log_evidence: float,
-    risk: Mapping[str, float],
-) -> dict[str, float]:
-    mean, sd = case["mean"], case["sd"]
-    return {
-        **{
-            f"{name} mean, in sd": (parameters[name]["mean"] - mean[name]) / sd[name] for name in sd
-        },
-        **{
-            f"{name} sd, relative": parameters[name]["sd"] / sd[name] - 1
-            for name in ("phi", "tau2")
-        },
-        "log evidence": log_evidence - case["log_evidence"],
-        "1% quantile, relative": risk["quantile"] / case["next_quantile_0.01"] - 1,
-        "1% shortfall, relative": -risk["es"] / case["next_shortfall_0.01"] - 1,
-    }
-
-
-def fit_errors(case: Mapping[str, Any], fit: SeriesFit) -> dict[str, float]:
-    parameters = {name: vars(summary) for name, summary in fit.parameters().items()}
-    return errors(case, parameters, fit.log_evidence, vars(fit.predictive().risk(0.99)))
-
-
-def tolerances(name: str, mode: str) -> list[float]:
-    evidence = 0.8 if mode == "sequential" else 0.5 if "outliers" in name else 0.2
-    return [0.15] * 5 + [evidence, 0.02, 0.02]
 
 
 def main() -> None:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.data import industries
-from benchmarks.postgres import Postgres, find_tools
 from benchmarks.report import figure, seconds
-from benchmarks.server import Server, Worker, together
 from benchmarks.service import timed
 from tempervol.engine.arrays import Floats
+from tests.support.postgres import Postgres, find_tools
+from tests.support.reference import industries
+from tests.support.server import Server, Worker, together
 
 MODELS, DAYS, CLOSES = 500, 1000, 5
 

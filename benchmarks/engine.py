@@ -9,16 +9,16 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks.data import FOLDER, food, reference_cases
 from benchmarks.report import figure, seconds
 from tempervol.engine import SV, set_threads
 from tempervol.engine.arrays import Floats
+from tempervol.engine.distributions.priors import in_percent
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.whitening import draw_paths
-from tempervol.engine.models.chain import Chain, Observed
-from tempervol.engine.models.prior import in_percent
+from tempervol.engine.structures.process import Chain, Observed
 from tempervol.engine.warm_up import warm_up
+from tests.support.reference import FOLDER, food, reference_cases
 
 
 def main() -> None:

@@ -12,12 +12,12 @@ import numpy as np
 
 from benchmarks import baselines
 from benchmarks.baselines import Record
-from benchmarks.data import file, industries
 from benchmarks.report import figure
 from tempervol.engine import Auto, set_threads
 from tempervol.engine.arrays import Floats
-from tempervol.engine.risk.backtests import diebold_mariano
+from tempervol.engine.evaluation.backtests import diebold_mariano
 from tempervol.ingest import ReadOptions, read_table
+from tests.support.reference import file, industries
 
 DAYS, LONGEST = 601, 3001
 _ECB = "ecb_eurofxref-hist.zip"

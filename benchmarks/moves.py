@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.data import food
-from benchmarks.panel import DAYS, paper_panel
+from benchmarks.panel import DAYS
 from benchmarks.report import figure, seconds
-from benchmarks.server import Server
 from benchmarks.service import timed
 from benchmarks.simulated import fifty_covariates, switching
 from tempervol.engine import SV, FactorSV, Sampler
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.structure import Likelihood
+from tempervol.engine.samplers import duan_fulop
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.variants import duan_fulop
+from tempervol.engine.structures.structure import Likelihood
+from tests.support.reference import food, paper_panel
+from tests.support.server import Server
 
 _MEMBERS = 32
 

@@ -1,6 +1,5 @@
 """The factor model on the paper's panel: 26 series, 1000 days, K = 1, 288 particles."""
 
-import csv
 import tempfile
 import time
 from functools import partial
@@ -8,39 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.data import file, industries
 from benchmarks.report import figure, seconds
-from benchmarks.server import Server
 from benchmarks.service import timed
 from tempervol.engine import FactorSV
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.structure import Likelihood
-from tempervol.engine.panel import PanelFit
+from tempervol.engine.structures.structure import Likelihood
+from tests.support.reference import paper_panel
+from tests.support.server import Server
 
 DAYS = 1000
-
-
-def _reference() -> list[dict[str, str]]:
-    return list(csv.DictReader(file("reference/factor_sv.csv").read_text().splitlines()))
-
-
-def paper_panel() -> tuple[list[str], Floats]:
-    names, columns = [row["series"] for row in _reference()], industries()
-    return names, np.column_stack([columns[name] for name in names])
-
-
-def against_reference(fit: PanelFit) -> tuple[Floats, float]:
-    """Each next-day volatility's relative difference, and the correlation of the weights."""
-    known = {row["series"]: row for row in _reference()}
-    volatilities, weights = np.array(
-        [
-            [known[name][key] for name in fit.model.series]
-            for key in ("next_volatility", "min_variance_weight")
-        ],
-        float,
-    )
-    differences = np.abs(np.sqrt(np.diag(fit.covariance())) / volatilities - 1)
-    return differences, float(np.corrcoef([*fit.min_variance()[0].values()], weights)[0, 1])
 
 
 def main() -> None:

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.panel import DAYS, against_reference, paper_panel
+from benchmarks.panel import DAYS
 from benchmarks.report import figure
 from tempervol.engine import SV, FactorSV, Sampler
 from tempervol.engine.arrays import Floats
+from tests.support.reference import against_reference, paper_panel
 
 _TRADED = 250
 

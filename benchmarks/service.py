@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.accuracy import errors, tolerances
-from benchmarks.data import industries, reference_cases
 from benchmarks.report import figure, seconds
-from benchmarks.server import Server
 from tempervol.engine.arrays import Floats
+from tests.support.reference import errors, industries, reference_cases, tolerances
+from tests.support.server import Server
 
 
 def timed(server: Server, method: str, url: str, body: object = None) -> float:

@@ -7,15 +7,15 @@
 The names below are the public surface. The submodules are internal, and may change.
 """
 
-from tempervol.engine.ensemble import Auto, Ensemble
+from tempervol.engine.distributions.priors import Prior
 from tempervol.engine.errors import InvalidInputError, TooLittleDataError
+from tempervol.engine.evaluation.diagnostics import diagnose
 from tempervol.engine.kernels.threads import set_threads
-from tempervol.engine.models.prior import Prior
-from tempervol.engine.panel import FactorSV
-from tempervol.engine.risk.diagnostics import diagnose
-from tempervol.engine.series import SV
-from tempervol.engine.switching import SwitchingSV
-from tempervol.engine.variants.settings import Sampler
+from tempervol.engine.models.ensemble import Auto, Ensemble
+from tempervol.engine.models.panel import FactorSV
+from tempervol.engine.models.series import SV
+from tempervol.engine.models.switching import SwitchingSV
+from tempervol.engine.samplers.settings import Sampler
 
 __all__ = [
     "SV",

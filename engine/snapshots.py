@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from tempervol.engine.fit import Fit, MismatchError, Model, Snapshot
+from tempervol.engine.models.fit import Fit, MismatchError, Model, Snapshot
 
 __all__ = ["MismatchError", "restore", "take"]
 

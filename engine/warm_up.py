@@ -1,8 +1,8 @@
 """Gets the basic model's kernels compiled, or loaded from the cache, before anyone is waiting."""
 
 from tempervol.engine.kernels.compiler import CACHE_FOLDER
-from tempervol.engine.series import SV
-from tempervol.engine.variants.settings import Sampler
+from tempervol.engine.models.series import SV
+from tempervol.engine.samplers.settings import Sampler
 
 
 def is_compiled() -> bool:

@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from benchmarks.server import Server
 from tests.helpers import ROOT
+from tests.support.server import Server
 
 
 def blocks(page, language):

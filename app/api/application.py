@@ -11,7 +11,7 @@ from fastapi_offline import FastAPIOffline
 
 from tempervol.api import problems
 from tempervol.api.common import Runtime
-from tempervol.api.layers import access, bodies, patience, telemetry
+from tempervol.api.layers import access, bodies, retry, telemetry
 from tempervol.api.routes import (
     checks,
     corrections,
@@ -87,7 +87,7 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
         lifespan=lifespan,
     )
     problems.install(app)
-    for layer in (patience.Patience, bodies.Bodies, access.Access, telemetry.Telemetry):
+    for layer in (retry.Patience, bodies.Bodies, access.Access, telemetry.Telemetry):
         app.add_middleware(layer, service=service)  # the last added is the outermost
     for routes in _ROUTES:
         app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)

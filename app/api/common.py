@@ -15,8 +15,8 @@ from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.jobs.remote import RemoteRunner
 from tempervol.jobs.waiting import Changes
 from tempervol.service.context import Service
-from tempervol.service.queries import Query
-from tempervol.service.views import Listing, Stamp, View
+from tempervol.service.schemas.queries import Query
+from tempervol.service.schemas.views import Listing, Stamp, View
 
 Item = TypeVar("Item")
 

@@ -16,11 +16,12 @@ from tempervol.commands.starting import read_settings
 from tempervol.engine import set_threads, warm_up
 from tempervol.ingest import Table
 from tempervol.jobs.embedded import EmbeddedRunner
-from tempervol.service import catalog, imports, replies
+from tempervol.service.analysis.overview import overview
 from tempervol.service.context import Service
-from tempervol.service.overview import overview
-from tempervol.service.queries import PortfolioQuery
-from tempervol.service.specs import BaseSpec
+from tempervol.service.importing import imports
+from tempervol.service.lifecycle import catalog, replies
+from tempervol.service.schemas.queries import PortfolioQuery
+from tempervol.service.schemas.specs import BaseSpec
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _DOING = {"batch": "Fitting", "sequential": "Testing forecasts on"}

@@ -44,9 +44,9 @@ def forecast(
     from tempervol.commands.fitting import fitted_overview
     from tempervol.commands.risk_table import print_risk
     from tempervol.service.errors import ServiceError
-    from tempervol.service.files import suggest
-    from tempervol.service.queries import PortfolioQuery
-    from tempervol.service.specs import stored_spec
+    from tempervol.service.importing.files import suggest
+    from tempervol.service.schemas.queries import PortfolioQuery
+    from tempervol.service.schemas.specs import stored_spec
     from tempervol.web import pages
 
     try:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from tempervol.jobs import lanes
-from tempervol.service import updates
 from tempervol.service.context import Service
+from tempervol.service.lifecycle import updates
 from tempervol.store import jobs
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.queue import Lane

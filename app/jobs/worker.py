@@ -17,8 +17,8 @@ from procrastinate.exceptions import ConnectorException
 from procrastinate.worker import Worker
 
 from tempervol.jobs import lanes
-from tempervol.service import updates
 from tempervol.service.context import Service
+from tempervol.service.lifecycle import updates
 from tempervol.store import jobs, queue
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.queue import Lane

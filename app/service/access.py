@@ -8,7 +8,7 @@ import secrets
 
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError, NotFoundError, UnauthorizedError
-from tempervol.service.rows import now
+from tempervol.service.schemas.rows import now
 from tempervol.store import api_keys
 from tempervol.store.api_keys import KeyRecord, Scope
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from tempervol.service.errors import NotFoundError
 from tempervol.service.fits import Fits
 from tempervol.service.metrics import Metrics
-from tempervol.service.specs import is_id
+from tempervol.service.schemas.specs import is_id
 from tempervol.settings import Settings
 from tempervol.store import jobs, models, queue
 from tempervol.store.database import Connection, Database, UnusableDatabaseError

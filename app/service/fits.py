@@ -10,9 +10,9 @@ from cachetools import LRUCache
 
 from tempervol.engine import snapshots
 from tempervol.engine.arrays import Floats
-from tempervol.engine.fit import Fit, Snapshot
+from tempervol.engine.models.fit import Fit, Snapshot
 from tempervol.service.returns import to_inputs
-from tempervol.service.specs import stored_spec
+from tempervol.service.schemas.specs import stored_spec
 from tempervol.store import clouds, observations
 from tempervol.store.array_format import Arrays, DamagedCloudError
 from tempervol.store.clouds import Unread

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.units import PERCENT_PER
-from tempervol.service.specs import BaseSpec
+from tempervol.engine.data.units import PERCENT_PER
+from tempervol.service.schemas.specs import BaseSpec
 
 
 @dataclass(frozen=True)

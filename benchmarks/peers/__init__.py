@@ -21,11 +21,11 @@ import numpy as np
 from arch import arch_model
 from matplotlib.figure import Figure
 
-from benchmarks.data import reference_cases
 from benchmarks.report import figure, seconds
 from tempervol.engine import SV
 from tempervol.engine.arrays import Floats
 from tempervol.engine.warm_up import warm_up
+from tests.support.reference import reference_cases
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent

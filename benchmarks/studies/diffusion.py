@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.panel import DAYS, paper_panel
+from benchmarks.panel import DAYS
 from benchmarks.studies.factors import gaps
 from benchmarks.studies.page import plot, table
 from tempervol.engine import FactorSV, Sampler
+from tests.support.reference import paper_panel
 
 
 def run() -> dict[str, str]:

@@ -5,12 +5,13 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from benchmarks.panel import DAYS, paper_panel
+from benchmarks.panel import DAYS
 from benchmarks.studies.page import Draws, densities, fitted, plot, table
 from tempervol.engine import FactorSV, Sampler
 from tempervol.engine.arrays import Floats
-from tempervol.engine.panel import PanelFit
+from tempervol.engine.models.panel import PanelFit
 from tempervol.engine.smc.resampling import multinomial
+from tests.support.reference import paper_panel
 
 _THEIR_VARIANCES = {250: 2199, 500: 1165, 1000: 814, 2500: 439, 5000: 346}
 _THEIR_EVIDENCE = (

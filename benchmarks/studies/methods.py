@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from benchmarks.data import reference_cases
 from benchmarks.studies.page import core_seconds, densities, fitted, mean_and_sd, table
 from tempervol.engine import SV, Sampler
+from tests.support.reference import reference_cases
 
 paper = partial(Sampler, variant="paper")
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from benchmarks.data import food
 from benchmarks.simulated import basic
 from benchmarks.studies.page import plot, table
 from tempervol.engine import SV, diagnose
+from tests.support.reference import food
 
 _LEVELS, _BATCH = (0.99, 0.95, 0.9), 2400
 

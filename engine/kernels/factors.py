@@ -8,10 +8,10 @@ lower triangle by rows, then the vector, then the number.
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
-from tempervol.engine.kernels.chain import LOG_TWO_PI
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import exp, log, maximum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams
+from tempervol.engine.kernels.process import LOG_TWO_PI
 from tempervol.engine.kernels.simd import LANES, Lanes, doubles, load, narrow, sqrt, store, widen
 from tempervol.engine.kernels.threads import each, launch
 

@@ -9,7 +9,10 @@ and a handful of particles suffice.
 from typing import NamedTuple
 
 from tempervol.engine.arrays import Indices, Singles, Words
-from tempervol.engine.kernels.chain import (
+from tempervol.engine.kernels.compiler import inline
+from tempervol.engine.kernels.elementary import exp, log, maximum
+from tempervol.engine.kernels.generator import fill_normal, uniform
+from tempervol.engine.kernels.process import (
     Law,
     Sites,
     is_linear,
@@ -19,9 +22,6 @@ from tempervol.engine.kernels.chain import (
     stand_in,
     step_variance,
 )
-from tempervol.engine.kernels.compiler import inline
-from tempervol.engine.kernels.elementary import exp, log, maximum
-from tempervol.engine.kernels.generator import fill_normal, uniform
 from tempervol.engine.kernels.simd import (
     Lanes,
     anywhere,

@@ -7,10 +7,10 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
 from tempervol.engine.kernels.baseline import Baseline, absorb, level
-from tempervol.engine.kernels.chain import Form, Law, drift_mean, law_of, leverage_kick
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
+from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_kick
 from tempervol.engine.kernels.simd import Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 

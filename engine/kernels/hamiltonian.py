@@ -8,7 +8,10 @@ velocity = mass^-1 momentum.
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
-from tempervol.engine.kernels.chain import (
+from tempervol.engine.kernels.compiler import inline, kernel
+from tempervol.engine.kernels.elementary import exp, largest
+from tempervol.engine.kernels.generator import fill_normal, seed_streams
+from tempervol.engine.kernels.process import (
     Law,
     Sites,
     law_of,
@@ -16,9 +19,6 @@ from tempervol.engine.kernels.chain import (
     sites_of,
     step_variance,
 )
-from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import exp, largest
-from tempervol.engine.kernels.generator import fill_normal, seed_streams
 from tempervol.engine.kernels.simd import (
     LANES,
     Lanes,

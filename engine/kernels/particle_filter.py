@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
-from tempervol.engine.kernels.chain import Law, Sites, law_of, look_ahead, next_mean, sites_of
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.filtering import (
     Particles,
@@ -15,6 +14,7 @@ from tempervol.engine.kernels.filtering import (
     run_filter,
     simulate_backward,
 )
+from tempervol.engine.kernels.process import Law, Sites, law_of, look_ahead, next_mean, sites_of
 from tempervol.engine.kernels.simd import LANES, Lanes, load, store, widen
 from tempervol.engine.kernels.threads import launch
 from tempervol.engine.kernels.whitening import whiten

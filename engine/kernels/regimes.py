@@ -7,10 +7,10 @@ probability that the first step is in the upper regime. Regimes are stored as 0 
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
-from tempervol.engine.kernels.chain import LOG_TWO_PI
 from tempervol.engine.kernels.compiler import kernel
 from tempervol.engine.kernels.elementary import exp, log, maximum
 from tempervol.engine.kernels.generator import seed_streams, uniform
+from tempervol.engine.kernels.process import LOG_TWO_PI
 from tempervol.engine.kernels.simd import LANES, doubles, load, singles, store, where, widen
 from tempervol.engine.kernels.threads import launch
 

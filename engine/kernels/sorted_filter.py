@@ -11,16 +11,6 @@ from functools import cache
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
-from tempervol.engine.kernels.chain import (
-    Law,
-    Sites,
-    law_of,
-    log_likelihood,
-    look_ahead,
-    next_mean,
-    sites_of,
-    step_variance,
-)
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import log, maximum, minimum
 from tempervol.engine.kernels.filtering import (
@@ -32,6 +22,16 @@ from tempervol.engine.kernels.filtering import (
 )
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
 from tempervol.engine.kernels.particle_filter import Filter
+from tempervol.engine.kernels.process import (
+    Law,
+    Sites,
+    law_of,
+    log_likelihood,
+    look_ahead,
+    next_mean,
+    sites_of,
+    step_variance,
+)
 from tempervol.engine.kernels.simd import (
     LANES,
     Lanes,

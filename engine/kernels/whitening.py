@@ -8,7 +8,10 @@ the two log weights.
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
-from tempervol.engine.kernels.chain import (
+from tempervol.engine.kernels.compiler import inline, kernel
+from tempervol.engine.kernels.elementary import log
+from tempervol.engine.kernels.generator import fill_normal, seed_streams
+from tempervol.engine.kernels.process import (
     Law,
     Sites,
     law_of,
@@ -18,9 +21,6 @@ from tempervol.engine.kernels.chain import (
     sites_of,
     step_variance,
 )
-from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import log
-from tempervol.engine.kernels.generator import fill_normal, seed_streams
 from tempervol.engine.kernels.simd import LANES, Lanes, doubles, load, sqrt, store, where, widen
 from tempervol.engine.kernels.threads import launch
 

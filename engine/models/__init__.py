@@ -1,1 +1,1 @@
-"""Priors, observation laws and predictive laws."""
+"""The public models and their fits."""

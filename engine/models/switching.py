@@ -1,120 +1,84 @@
-"""Markov switching: y[t] = m[s[t]] + exp(x[t] / 2) e[t], where s is a chain on {0, 1}.
+"""The two-state Markov switching model, as the library presents it."""
 
-s starts from its stationary law. The prior treats the two regimes alike, so members label them
-either way round; `in_order` names the one with the lower mean first.
-"""
-
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from tempervol.engine.arrays import Flags, Floats, Singles
-from tempervol.engine.kernels.layout import to_lanes
-from tempervol.engine.kernels.regimes import filter_regimes
-from tempervol.engine.kernels.regression import normal_equations
-from tempervol.engine.models.chain import Chain, Observed
-from tempervol.engine.models.gaussian import ScaledNormal, draw_coefficients
-from tempervol.engine.models.prior import Priors
-from tempervol.engine.models.structure import Stretch, Structure, Tilt, normal_slopes
-
-NAMES = ("mean_1", "mean_2", "p11", "p22")
-_MEAN_IN_VOLATILITIES = 3.0
+from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.data.data import Data
+from tempervol.engine.errors import require
+from tempervol.engine.forecast.prediction import VARIANCE_PATHS
+from tempervol.engine.models.series import SeriesFit, SeriesModel
+from tempervol.engine.smc.cloud import Cloud
+from tempervol.engine.structures.switching import NAMES, Switching
 
 
-class Switching(Structure):
-    """The own parameters are the two means and the two probabilities of staying."""
+@dataclass(frozen=True, kw_only=True)
+class SwitchingSV(SeriesModel):
+    """Returns are their regime's mean plus exp(x / 2) e. Regime 1 has the lower mean.
 
-    other_paths = 1
+    The parameters are the volatility's, mean_1 and mean_2, and the probabilities of staying in
+    each regime, p11 and p22.
+    """
 
-    def __init__(self, chain: Chain, priors: Priors) -> None:
-        self.chains, self._stay = (chain,), priors.stay
-        self._means = ScaledNormal(priors.regime_sd, _MEAN_IN_VOLATILITIES)
-
-    def chance_of_one(self, parameters: Floats, previous: Floats | Singles | None) -> Floats:
-        """The probability of regime 1, a step after it was `previous`."""
-        zero_stays, one_stays = parameters[-2:]
-        if previous is None:
-            return np.asarray((1 - zero_stays) / (2 - zero_stays - one_stays))
-        return np.asarray(previous * one_stays + (1 - previous) * (1 - zero_stays))
-
-    def in_order(self, parameters: Floats) -> tuple[Floats, Flags]:
-        """The own parameters with the lower mean first, and which members that swapped."""
-        own = parameters[self.rows[-1]]
-        swapped = own[0] > own[1]
-        return np.where(swapped, own[[1, 0, 3, 2]], own), swapped
-
-    def condition(self, stretch: Stretch, rng: np.random.Generator, *, learn: bool) -> None:
-        data, states, regimes = stretch.likelihood, self.states(stretch, 0), stretch.paths[1]
-        filter_regimes(self._settings(stretch), data.values, data.exponents, states, (regimes, rng))
-        if learn:
-            indicators = np.stack((1 - regimes, regimes), axis=1)
-            sums = normal_equations(
-                states, data.exponents, indicators, data.values, stretch.members
-            )
-            variances = self._means.variance(stretch.parameters[0])[:, None]
-            stretch.parameters[-4:-2] = draw_coefficients(*sums, variances, rng).T
-            self._update_stays(stretch, rng)
-
-    def observed(self, stretch: Stretch, chain: int) -> Observed:
-        means, data = to_lanes(stretch.parameters[-4:-2]), stretch.likelihood
-        fitted = np.where(stretch.paths[1] > 0, means[:, 1:], means[:, :1])
-        return Observed(data.exponents, data.values.astype(np.float32)[:, None] - fitted)
-
-    def tilt(self, stretch: Stretch, chain: int) -> Tilt | None:
-        return self._means.tilt(stretch.parameters[-4:-2])
-
-    def log_likelihood(self, stretch: Stretch) -> Callable[[float], Floats]:
-        settings, data, states = (
-            self._settings(stretch),
-            stretch.likelihood,
-            self.states(stretch, 0),
+    def _check(self) -> None:
+        require(
+            self.sampler.move != "pmmh" and self.volatility == "ar1",
+            "the switching model goes with the moves pg, hmc and phs, and ar1 volatility",
         )
 
-        def at(exponent: float) -> Floats:
-            totals = filter_regimes(settings, data.values, exponent * data.exponents, states)
-            return totals[: stretch.members]
+    @cached_property
+    def _structure(self) -> Switching:
+        return Switching(self._chain(), self._priors)
 
-        return at
+    def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
+        structure, own = self._structure, self._structure.in_order(parameters)[0]
+        own[:2] *= self._per_percent
+        chain = self._chain_in_unit(structure.chains[0], parameters[structure.rows[0]])
+        return chain | dict(zip(NAMES, own, strict=True))
 
-    def slopes(self, newest: Stretch, states: Floats) -> tuple[Floats, Floats]:
-        row = newest.likelihood
-        zero, one = np.square(row.values - newest.parameters[-4:-2])
-        evidence = 0.5 * row.exponents * (zero - one) * np.exp(np.minimum(-states, 60))
-        chance = special.expit(special.logit(self._first_chance(newest)) + evidence)
-        return normal_slopes(row.exponents, zero + chance * (one - zero), states)
-
-    def _first_chance(self, stretch: Stretch) -> Floats:
-        return self.chance_of_one(stretch.parameters, stretch.before[1] if stretch.before else None)
-
-    def _settings(self, stretch: Stretch) -> Singles:
-        return to_lanes(np.vstack((stretch.parameters[-4:], self._first_chance(stretch))))
-
-    def _update_stays(self, stretch: Stretch, rng: np.random.Generator) -> None:
-        """Propose from the Beta laws of the transitions, and correct for the first regime."""
-        regimes, members = stretch.paths[1], stretch.members
-        first, last, ones, pairs = (
-            each.ravel()[:members].astype(float)
-            for each in (
-                regimes[:, 0],
-                regimes[:, -1],
-                regimes.sum(axis=1),
-                np.einsum("gtl,gtl->gl", regimes[:, 1:], regimes[:, :-1]),
-            )
-        )
-        leaves = np.array([ones - first - pairs, ones - last - pairs])
-        stays = np.array([regimes.shape[1] - 1 - pairs - leaves.sum(axis=0), pairs])
-        proposal = _inside(rng.beta(self._stay.a + stays, self._stay.b + leaves))
-        new, old = (self.chance_of_one(each, None) for each in (proposal, stretch.parameters))
-        ratio = np.where(first > 0, new / old, (1 - new) / (1 - old))
-        np.copyto(stretch.parameters[-2:], proposal, where=rng.random(members) < ratio)
-
-    def _draw_own(self, chains: Floats, rng: np.random.Generator) -> Floats:
-        size = (2, chains.shape[1])
-        means = rng.standard_normal(size) * np.sqrt(self._means.variance(chains[0]))
-        return np.concatenate((means, _inside(rng.beta(self._stay.a, self._stay.b, size))))
+    def _new_fit(
+        self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None
+    ) -> "SwitchingFit":
+        return SwitchingFit(self, cloud, notes, data)
 
 
-def _inside(probabilities: Floats) -> Floats:
-    """Far enough from 0 and 1 for single precision."""
-    return np.clip(probabilities, 1e-6, 1 - 1e-6)
+class SwitchingFit(SeriesFit):
+    def smoothed_regimes(self, first: int = 1, last: int | None = None) -> Floats:
+        """The probabilities of regimes 1 and 2 at t = first, ..., last, shaped (rows, 2)."""
+        paths, members = self._cloud.paths[1], self._cloud.members
+        regimes = (paths.between(*piece, members) for piece in self._pieces(first, last))
+        return np.concatenate([np.empty((0, 2)), *map(self._probabilities, regimes)])
+
+    @property
+    def _structure(self) -> Switching:
+        assert isinstance(self.model._structure, Switching)
+        return self.model._structure
+
+    def _probabilities(self, regimes: Array) -> Floats:
+        _, swapped = self._structure.in_order(self._cloud.parameters)
+        upper = np.minimum((((regimes > 0) != swapped) * self._cloud.weights).sum(axis=1), 1)
+        return np.column_stack((1 - upper, upper))
+
+    def _extras(self) -> dict[str, Any]:
+        return {"regimes": self._probabilities(self._cloud.ends[1, :1])[0].tolist()}
+
+    def _means(
+        self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        cloud, step = self._cloud, self._structure.chance_of_one
+        means, now = cloud.parameters[-4:-2], cloud.ends[1, 0] if self.t else None
+        if not cumulative:
+            chance = step(cloud.parameters, now)
+            for _ in range(horizon - 1):
+                chance = step(cloud.parameters, chance)
+            return np.array([1 - chance, chance]) * cloud.weights, means
+        draws = len(cloud.ends[0]) * max(VARIANCE_PATHS // cloud.ends[0].size, 1)
+        ones = np.zeros((draws, cloud.members))
+        for _ in range(horizon):
+            now = (rng.random(ones.shape) < step(cloud.parameters, now)).astype(np.float32)
+            ones += now
+        return cloud.weights, horizon * means[0] + ones * (means[1] - means[0])

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import special
 
 from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.distributions.parameter_priors import Beta, InverseGamma
 from tempervol.engine.kernels.layout import from_lanes
 from tempervol.engine.kernels.moments import path_sums
-from tempervol.engine.models.chain import Chain
-from tempervol.engine.models.marginals import Beta, InverseGamma
 from tempervol.engine.moves.target import Target
+from tempervol.engine.structures.process import Chain
 
 
 @dataclass(frozen=True)

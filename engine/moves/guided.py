@@ -13,11 +13,11 @@ from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.layout import flat
 from tempervol.engine.kernels.whitening import carry_paths, draw_paths, weigh_paths
-from tempervol.engine.models.chain import Chain, Observed
 from tempervol.engine.moves import gibbs
-from tempervol.engine.moves.guide import Guide, own_guides, shared_guide, typical_law
-from tempervol.engine.moves.student import Student
 from tempervol.engine.moves.target import Target
+from tempervol.engine.structures.process import Chain, Observed
+from tempervol.engine.variational.guide import Guide, own_guides, shared_guide, typical_law
+from tempervol.engine.variational.student import Student
 
 _FEW_RETURNS = 50
 

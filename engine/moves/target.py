@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles
-from tempervol.engine.kernels.chain import Sites
-from tempervol.engine.models.chain import Chain
-from tempervol.engine.models.structure import Tilt
-from tempervol.engine.moves.student import Student
+from tempervol.engine.kernels.process import Sites
+from tempervol.engine.structures.process import Chain
+from tempervol.engine.structures.structure import Tilt
+from tempervol.engine.variational.student import Student
 
 
 @dataclass(frozen=True)

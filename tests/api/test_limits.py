@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tempervol.api.layers import bodies
-from tempervol.service import intake
 from tempervol.service.errors import InvalidError
+from tempervol.service.lifecycle import intake
 from tests.helpers import load, ok, refused, register, rows
 
 JSON = {"Content-Type": "application/json"}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.postgres import find_tools
 from tests.helpers import needed_in_ci
+from tests.support.postgres import find_tools
 
 
 @pytest.fixture

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import yaml
 
-from benchmarks.postgres import Postgres
-from benchmarks.server import COMMAND, Server, Worker, environment_with, together
 from tests.helpers import ROOT, load, refused, register, simulate
+from tests.support.postgres import Postgres
+from tests.support.server import COMMAND, Server, Worker, environment_with, together
 
 TEXT = (ROOT / "docker-compose.yml").read_text()
 

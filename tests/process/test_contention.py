@@ -1,7 +1,6 @@
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmarks.server import Server, Worker, together
 from tests.helpers import (
     eventually,
     everything,
@@ -13,6 +12,7 @@ from tests.helpers import (
     simulate,
     sql,
 )
+from tests.support.server import Server, Worker, together
 
 
 def sixteen_clients(servers):

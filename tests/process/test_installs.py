@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from benchmarks.server import Server
 from tests.helpers import ROOT, load, register, simulate
+from tests.support.server import Server
 
 PIP = sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"
 OFFLINE = "--no-deps", "--no-index", "--no-build-isolation"

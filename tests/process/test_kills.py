@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import httpx
 
-from benchmarks.server import Server, Worker, together
 from tests.helpers import day, everything, load, ok, register, simulate
+from tests.support.server import Server, Worker, together
 
 KILLS = int(os.environ.get("KILLS", 2))
 BATCH, RETURNS = 60, simulate(100_000).round(5).tolist()

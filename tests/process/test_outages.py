@@ -3,8 +3,6 @@
 import sqlite3
 from contextlib import closing, suppress
 
-from benchmarks.postgres import Postgres
-from benchmarks.server import Server, Worker, together
 from tests.helpers import (
     day,
     eventually,
@@ -17,6 +15,8 @@ from tests.helpers import (
     rows,
     simulate,
 )
+from tests.support.postgres import Postgres
+from tests.support.server import Server, Worker, together
 
 RETURNS = simulate(5000).tolist()
 

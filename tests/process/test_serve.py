@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 
-from benchmarks.server import COMMAND, Server
 from tests.helpers import eventually, load, ok, register, rows, simulate
+from tests.support.server import COMMAND, Server
 
 
 def test_with_no_settings_it_serves_on_loopback_from_a_sqlite_file(tmp_path):

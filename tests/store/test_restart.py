@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tempervol.service import updates
+from tempervol.service.lifecycle import updates
 from tempervol.store import clouds
 from tests.helpers import everything, load, ok, register, rows, simulate, sql
 

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.server import Server
 from tests.helpers import needed_in_ci
+from tests.support.server import Server
 
 PATIENCE = 180_000  # milliseconds; the first fit may have to compile
 expect.set_options(timeout=PATIENCE)

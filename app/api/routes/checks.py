@@ -6,8 +6,9 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from tempervol.api.common import LARGEST_COUNT, ModelId, PageQuery, StampedPage, TheService, page
-from tempervol.service import backtest, comparison, queries, record
-from tempervol.service.views import RowResult
+from tempervol.service.analysis import backtests, comparison, record
+from tempervol.service.schemas import queries
+from tempervol.service.schemas.views import RowResult
 
 router = APIRouter(tags=["Checks"])
 
@@ -51,9 +52,9 @@ def diagnostics(
 @router.get("/models/{id}/backtest")
 def backtest_the_forecasts(
     service: TheService, model_id: ModelId, query: Annotated[queries.BacktestQuery, Query()]
-) -> backtest.Backtest:
+) -> backtests.Backtest:
     """Each row against the forecast made before it. Rows fitted in a batch had none."""
-    return backtest.backtest(service, model_id, query)
+    return backtests.backtest(service, model_id, query)
 
 
 @router.get("/compare")

@@ -18,8 +18,8 @@ from tempervol.api.common import (
     page,
 )
 from tempervol.api.routes.observations import WAITING, JobNumber, WaitQuery, outcome
-from tempervol.service import corrections
-from tempervol.service.rows import Row
+from tempervol.service.lifecycle import corrections
+from tempervol.service.schemas.rows import Row
 
 router = APIRouter(prefix="/models/{id}", tags=["Corrections"])
 

@@ -11,10 +11,11 @@ from pydantic import Field
 from tempervol.api.common import LARGEST_COUNT, ModelId, NoQuery, TheRuntime, TheService
 from tempervol.api.routes.observations import IdempotencyKey, WaitQuery, outcome
 from tempervol.ingest import ReadOptions, ReadWarning
-from tempervol.service import files, imports, replies
+from tempervol.service.analysis.results_csv import results_csv
 from tempervol.service.errors import InvalidError
-from tempervol.service.results_csv import results_csv
-from tempervol.service.rows import Mode
+from tempervol.service.importing import files, imports
+from tempervol.service.lifecycle import replies
+from tempervol.service.schemas.rows import Mode
 
 router = APIRouter(tags=["Observations"])
 

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Body, Query
 
 from tempervol.api import examples
 from tempervol.api.common import ModelId, TheService
-from tempervol.service import forecasts
-from tempervol.service.queries import DensityQuery, RiskQuery
+from tempervol.service.analysis import forecasts
+from tempervol.service.schemas.queries import DensityQuery, RiskQuery
 
 router = APIRouter(prefix="/models/{id}", tags=["Forecasts"])
 

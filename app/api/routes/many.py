@@ -10,8 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from tempervol.api import examples
 from tempervol.api.common import TheRuntime
 from tempervol.api.routes.observations import IdempotencyKey, WaitQuery
-from tempervol.service import many
 from tempervol.service.errors import ServiceError
+from tempervol.service.lifecycle import many
 
 router = APIRouter(tags=["Observations"])
 

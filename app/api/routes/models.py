@@ -7,8 +7,8 @@ from fastapi import APIRouter, Body, Query, Request, Response
 
 from tempervol.api import examples
 from tempervol.api.common import ModelId, NoQuery, Page, PageQuery, TheService, page, path_of
-from tempervol.service import catalog
-from tempervol.service.specs import Spec
+from tempervol.service.lifecycle import catalog
+from tempervol.service.schemas.specs import Spec
 
 router = APIRouter(prefix="/models")
 

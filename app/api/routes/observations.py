@@ -20,9 +20,11 @@ from tempervol.api.common import (
     briefly,
     page,
 )
-from tempervol.service import intake, queries, record, replies
-from tempervol.service.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
-from tempervol.service.views import RowResult
+from tempervol.service.analysis import record
+from tempervol.service.lifecycle import intake, replies
+from tempervol.service.schemas import queries
+from tempervol.service.schemas.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
+from tempervol.service.schemas.views import RowResult
 from tempervol.store.database import DatabaseUnavailableError
 
 router = APIRouter(prefix="/models/{id}", tags=["Observations"])

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Body, Query
 
 from tempervol.api import examples
 from tempervol.api.common import ModelId, TheService
-from tempervol.service import portfolios
-from tempervol.service.queries import HorizonQuery, PortfolioQuery
+from tempervol.service.analysis import portfolios
+from tempervol.service.schemas.queries import HorizonQuery, PortfolioQuery
 
 router = APIRouter(prefix="/models/{id}", tags=["Portfolios"])
 

@@ -6,8 +6,8 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from tempervol.api.common import LongPageQuery, ModelId, NoQuery, StampedPage, TheService, page
-from tempervol.service import posterior
-from tempervol.service.queries import SeriesQuery
+from tempervol.service.analysis import posterior
+from tempervol.service.schemas.queries import SeriesQuery
 
 router = APIRouter(prefix="/models/{id}", tags=["Posterior"])
 

@@ -9,7 +9,8 @@ from pydantic import Field
 from tempervol.api import examples
 from tempervol.api.common import ModelId, NoQuery, TheRuntime, TheService
 from tempervol.api.routes.observations import WAITING, WaitQuery, outcome
-from tempervol.service import specs, transfer
+from tempervol.service.lifecycle import transfer
+from tempervol.service.schemas import specs
 
 router = APIRouter(prefix="/models", tags=["Moving a model"])
 

@@ -1,0 +1,170 @@
+"""Everything that the dashboard, the report and `tempervol forecast` show of one model.
+
+It is made of the API's own answers, with long lists cut to a window and turned into columns.
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from tempervol.engine import TooLittleDataError
+from tempervol.engine.models.panel import PanelFit
+from tempervol.engine.models.series import OneSeriesFit
+from tempervol.ingest import ReadWarning
+from tempervol.service.analysis import forecasts, portfolios, posterior, record
+from tempervol.service.analysis.backtests import backtest
+from tempervol.service.analysis.verdicts import judge
+from tempervol.service.context import Service
+from tempervol.service.lifecycle import catalog
+from tempervol.service.schemas.queries import (
+    BacktestQuery,
+    DensityQuery,
+    HorizonQuery,
+    PortfolioQuery,
+    RiskQuery,
+)
+from tempervol.service.schemas.views import RowResult
+
+Json = dict[str, Any]
+
+_ROWS_OF_A_SERIES, _ROWS_OF_A_PANEL = 5000, 1000
+_POINTS_OF_LEARNING, _PARAMETERS_OF_LEARNING = 200, 8
+_FAN, _FAN_LINES = (1, 3, 8, 20), (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOST_SERIES = 60
+_LAGS = 20
+
+
+def overview(
+    service: Service, model_id: str, query: PortfolioQuery, of_file: Sequence[ReadWarning] = ()
+) -> Json:
+    model = catalog.describe(service, model_id).model_dump(mode="json")
+    model["warnings"] = [*map(asdict, of_file), *model["warnings"]]
+    window = _ROWS_OF_A_PANEL if "series" in model else _ROWS_OF_A_SERIES
+    after = max(model["observations"] - window, 0)
+    tested = backtest(service, model_id, BacktestQuery(level=query.level)).model_dump(mode="json")
+    diagnostics = record.calibration(service, model_id, 0, _LAGS, None).model_dump(mode="json")
+    codes = [warning["code"] for warning in model["warnings"]]
+    whole = {
+        "model": model,
+        "level": query.level,
+        "horizon": query.horizon,
+        "backtest": tested,
+        "diagnostics": diagnostics,
+        "verdict": asdict(judge(tested, diagnostics, codes)),
+    }
+    try:
+        parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
+        whole |= {"parameters": parameters, "rows": _rows(service, model_id, after, window)}
+        whole["learning"] = _learning(service, model, after, window)
+        if not model.get("covariates"):
+            whole |= _forecasts(service, model_id, query)
+        if "series" in model:
+            whole["panel"] = _panel(service, model_id, query, parameters)
+    except TooLittleDataError:
+        pass  # what needs data is left out
+    return whole
+
+
+def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
+    risk = forecasts.tail_risk(service, model_id, RiskQuery(**query.model_dump()), None)
+    density = forecasts.density(service, model_id, DensityQuery(horizon=query.horizon), None)
+    with service.reading(model_id) as (connection, model):
+        fit = service.fits.head(connection, model)
+    assert isinstance(fit, PanelFit | OneSeriesFit)
+    quantiles = np.array([fit.predictive(horizon).quantiles(_FAN_LINES) for horizon in _FAN])
+    lines = dict(zip(map(str, _FAN_LINES), quantiles.T.tolist(), strict=True))
+    return {
+        "risk": risk.model_dump(mode="json"),
+        "density": density.model_dump(include={"x", "pdf", "quantiles"}),
+        "fan": {"horizons": _FAN, "quantiles": lines},
+    }
+
+
+def _rows(service: Service, model_id: str, after: int, limit: int) -> Json:
+    points = posterior.volatility(service, model_id, after, limit, None, None).items
+    rows = record.rows(service, model_id, after, limit).items[: len(points)]
+    points = points[: len(rows)]
+    columns = {
+        "t": [row.t for row in rows],
+        "time": [row.time for row in rows],
+        "return": [_rounded(_return(row)) for row in rows],
+        "u": [_rounded(row.u) for row in rows],
+        "outlier": [bool(row.outlier) for row in rows],
+        "var": [row.forecast and _rounded(row.forecast.var) for row in rows],
+        "es": [row.forecast and _rounded(row.forecast.es) for row in rows],
+        "ahead": [row.forecast and _rounded(row.forecast.volatility) for row in rows],
+        "volatility": [_rounded(point.smoothed.volatility) for point in points],
+        "lower": [_rounded(point.smoothed.lower) for point in points],
+        "upper": [_rounded(point.smoothed.upper) for point in points],
+    }
+    regimes = [_rounded(point.regimes.smoothed[0]) for point in points if point.regimes]
+    return {**columns, "low_regime": regimes} if regimes else columns
+
+
+def _return(row: RowResult) -> float | None:
+    """A panel's is that of equal weights on the series that were scored."""
+    if row.returns is None:
+        return row.return_
+    used = [
+        value
+        for name, value in row.returns.items()
+        if value is not None and (row.series is None or row.series[name].u is not None)
+    ]
+    return fmean(used) if used else None
+
+
+def _learning(service: Service, model: Json, after: int, limit: int) -> Json:
+    """Of a panel, the factors' parameters; of an ensemble, its leading member's."""
+    past = posterior.history(service, model["id"], after, limit).items
+    past = past[:: -max(len(past) // _POINTS_OF_LEARNING, 1)][::-1]
+    prefix = "factor_" if "series" in model else ""
+    if weights := model.get("weights"):
+        prefix = f"{max(weights, key=weights.get)}."
+    names = [name for name in past[-1].parameters if name.startswith(prefix)] if past else []
+    paths = {}
+    for name in names[:_PARAMETERS_OF_LEARNING]:
+        quantiles = [point.parameters[name].quantiles for point in past]
+        paths[name] = {
+            line: [_rounded(each[probability]) for each in quantiles]
+            for line, probability in (("lower", "0.05"), ("median", "0.5"), ("upper", "0.95"))
+        }
+    return {"t": [each.t for each in past], "time": [each.time for each in past], "paths": paths}
+
+
+def _panel(service: Service, model_id: str, query: PortfolioQuery, parameters: Json) -> Json:
+    """Each series by itself and within equal weights; of a wide panel, the first few."""
+    matrices = portfolios.covariance(service, model_id, HorizonQuery(horizon=query.horizon))
+    bounds = portfolios.BoundsQuery(**query.model_dump(), long_only=True)
+    least = portfolios.min_variance(service, model_id, bounds)
+    active = list(least.weight_spread)
+    held = portfolios.Holdings(weights=dict.fromkeys(active, 1 / len(active)))
+    equal = portfolios.risk(service, model_id, query, held)
+    places = [matrices.series.index(name) for name in active[:_MOST_SERIES]]
+    factors = range(1, sum(name.startswith("factor_phi[") for name in parameters) + 1)
+    series = []
+    for name in active[:_MOST_SERIES]:
+        own = forecasts.tail_risk(
+            service, model_id, RiskQuery(**query.model_dump(), series=name), None
+        )
+        series.append(
+            {
+                "name": name,
+                **own.model_dump(include={"volatility", "var", "es"}),
+                "loadings": [parameters[f"loading[{name},{k}]"]["mean"] for k in factors],
+                "es_contribution": equal.contributions[name].es,
+                "min_variance_weight": least.weights[name],
+            }
+        )
+    return {
+        "active": len(active),
+        "series": series,
+        "correlation": [[_rounded(matrices.correlation[i][j]) for j in places] for i in places],
+        "min_variance": least.model_dump(include={"volatility", "var", "es"}),
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.5g}")

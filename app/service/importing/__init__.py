@@ -1,0 +1,1 @@
+"""Brings the contents of a file into a model."""

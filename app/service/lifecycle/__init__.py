@@ -1,0 +1,1 @@
+"""Registers models, takes their rows and keeps them up to date."""

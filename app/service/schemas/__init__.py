@@ -1,0 +1,1 @@
+"""The forms of what users send and receive."""

@@ -1,0 +1,1 @@
+"""The rows that a model sees: their units, their checks and their screening."""

@@ -1,0 +1,102 @@
+"""The rows that a model has seen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tempervol.engine.arrays import Flags, Floats
+from tempervol.engine.data.screening import LOOKBACK, screen, twins
+from tempervol.engine.errors import InvalidInputError, require
+
+LARGEST_COVARIATE = 1e12
+_TAIL = 4 * LOOKBACK
+
+
+@dataclass(frozen=True)
+class Data:
+    """Time runs along the first axis. Returns are in percent, with NaN for a missing one."""
+
+    returns: Floats
+    covariates: Floats  # (time, covariates)
+    values: Floats  # what the model learns from: the returns, screened; 0 where not informative
+    informative: Flags
+
+    @classmethod
+    def of(cls, returns: Floats, covariates: Floats | None = None) -> Self:
+        if covariates is None:
+            covariates = np.empty((len(returns), 0))
+        if returns.ndim == 1:
+            values = screen(returns)
+        else:
+            values = np.apply_along_axis(screen, 0, returns)
+            values[twins(returns) >= 0] = np.nan
+        informative = ~np.isnan(values)
+        return cls(returns, covariates, np.where(informative, values, 0.0), informative)
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    @property
+    def stale(self) -> Flags:
+        return ~self.informative & ~np.isnan(self.returns)
+
+    def first(self, rows: int) -> Self:
+        kept = slice(rows)
+        return type(self)(
+            self.returns[kept], self.covariates[kept], self.values[kept], self.informative[kept]
+        )
+
+    def column(self, place: int) -> Self:
+        """One series of a panel."""
+        own = self.returns[:, place], self.covariates, self.values[:, place]
+        return type(self)(*own, self.informative[:, place])
+
+    def followed_by(self, later: Self) -> Self:
+        """Screening looks back only so far, so it starts again from the last rows alone."""
+        present = np.count_nonzero(~np.isnan(self.returns[-_TAIL:]), axis=0)
+        start = max(len(self) - _TAIL, 0) if np.min(present) > LOOKBACK else 0
+        tail, new = (
+            self.of(np.concatenate((self.returns[start:], later.returns))),
+            len(self) - start,
+        )
+        return type(self)(
+            np.concatenate((self.returns, later.returns)),
+            np.concatenate((self.covariates, later.covariates)),
+            np.concatenate((self.values, tail.values[new:])),
+            np.concatenate((self.informative, tail.informative[new:])),
+        )
+
+
+def check_names(names: Sequence[str], what: str) -> tuple[str, ...]:
+    require(not isinstance(names, str), f"{what} must be a list of names")
+    seen = set()
+    for name in names:
+        require(
+            isinstance(name, str) and 1 <= len(name) <= 100 and name.isprintable(),
+            f"{what}: a name is 1 to 100 printable characters, not {name!r:.110}",
+        )
+        require(name not in seen, f"{what}: the name {name!r} is repeated")
+        seen.add(name)
+    return tuple(names)
+
+
+def check_covariates(given: ArrayLike | None, names: Sequence[str], needed: Flags) -> Floats:
+    """Shaped (rows, covariates). They may be missing only in rows where they are not `needed`."""
+    shape = len(needed), len(names)
+    require(given is None or names, "this model has no covariates")
+    try:
+        values = np.full(shape, np.nan) if given is None else np.asarray(given, float)
+    except (TypeError, ValueError) as error:
+        raise InvalidInputError(f"covariates must be numbers: {error}") from None
+    if values.ndim < 2 and 1 in shape and values.size == max(shape):
+        values = values.reshape(shape)
+    require(values.shape == shape, f"covariates must be shaped {shape}, not {values.shape}")
+    for row, column in np.argwhere(~(np.abs(values) <= LARGEST_COVARIATE) & needed[:, None])[:1]:
+        raise InvalidInputError(
+            f"the covariate {names[column]!r} is missing at index {row}, or beyond "
+            f"{LARGEST_COVARIATE:g}. Fill it in, or make that row's return missing too"
+        )
+    return np.where(needed[:, None], values, 0.0)

@@ -1,0 +1,1 @@
+"""Priors, error laws and the posterior of factors."""

@@ -1,0 +1,1 @@
+"""Judges forecasts: scores, backtests, comparisons, diagnostics and warnings."""

@@ -1,0 +1,78 @@
+"""How an observation compares with the forecast that was made before it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from scipy import special
+
+from tempervol.engine.forecast.mixture import Mixture
+
+OUTLIER_PROBABILITY = 0.001
+BAND = (0.05, 0.95)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A one-step forecast in brief. `var` and `es` are at 0.99; the band is 90% for volatility."""
+
+    volatility: float
+    volatility_lower: float
+    volatility_upper: float
+    var: float
+    es: float
+
+    @classmethod
+    def of(cls, predictive: Mixture) -> "Outlook":
+        risk, (lower, upper) = predictive.risk(0.99), predictive._scale_quantiles(BAND)
+        return cls(predictive.volatility, float(lower), float(upper), risk.var, risk.es)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surprise:
+    """None throughout for a value that is missing or stale."""
+
+    u: float | None = None  # the predictive probability of a smaller value
+    v: float | None = None  # u as a standard normal value
+    log_predictive: float | None = None
+    outlier_score: float | None = None  # minus the log predictive
+    tail_probability: float | None = None  # two-sided
+    outlier: bool | None = None  # whether the tail probability is below 0.001
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesScore(Surprise):
+    """One series of a panel, by itself. A bad quote stands out in `given_others`."""
+
+    stale: bool = False
+    given_others: Surprise | None = None
+    volatility: float | None = None  # as forecast for this row, with its band
+    volatility_lower: float | None = None
+    volatility_upper: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score(Surprise):
+    """One row's result. A panel's u and v are for equal weights, and its density is joint."""
+
+    t: int
+    stale: bool = False
+    stages: int
+    ess: float  # the lowest after any stage's reweighting
+    forecast: Outlook | None  # what was forecast for this row; None before any information
+    series: dict[str, SeriesScore] | None = None  # of a panel
+    regimes: list[float] | None = None  # of a switching model: their filtered probabilities
+    weights: dict[str, float] | None = None  # of an ensemble: its members' in that forecast
+    _sketch: dict[str, Any] | None = field(default=None, repr=False)  # of that forecast
+
+
+def surprise(v: float, log_predictive: float) -> dict[str, Any]:
+    """A score's fields, from the two numbers that determine them."""
+    tail = float(2 * special.ndtr(-abs(v)))
+    return {
+        "u": float(special.ndtr(v)),
+        "v": v,
+        "log_predictive": log_predictive,
+        "outlier_score": -log_predictive,
+        "tail_probability": tail,
+        "outlier": tail < OUTLIER_PROBABILITY,
+    }

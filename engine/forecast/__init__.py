@@ -1,0 +1,1 @@
+"""Predictive laws, and the risk of portfolios under them."""

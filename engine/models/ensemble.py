@@ -1,0 +1,198 @@
+"""Several models of one series, pooled by how well each has been forecasting."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.data.data import Data, check_names
+from tempervol.engine.errors import require
+from tempervol.engine.evaluation.scores import Score
+from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.forecast.mixture import Mixture
+from tempervol.engine.forecast.summaries import Summary
+from tempervol.engine.models.fit import Health, Model, Snapshot
+from tempervol.engine.models.series import SV, OneSeriesFit, SeriesFit, SeriesModel
+from tempervol.engine.samplers.settings import Sampler
+from tempervol.engine.smc.resampling import evenly_spaced
+from tempervol.engine.smc.tempering import OnStage
+
+MOST_MEMBERS = 10
+FORGETTING = 0.98
+AUTO_PARTICLES = 512
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble(Model["EnsembleFit"]):
+    """Its forecast is a weighted mixture of its members' forecasts.
+
+    members: models of one series, by name. They take their seeds from the ensemble's.
+    forgetting: a member's weight follows the sum of its past log scores, each multiplied by this
+        for every row since. 1 is Bayesian model averaging.
+    """
+
+    members: Mapping[str, SeriesModel]
+    forgetting: float = FORGETTING
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(isinstance(self.members, Mapping), "members must give each model by its name")
+        check_names(list(self.members), "members")
+        require(1 <= len(self.members) <= MOST_MEMBERS, f"give from 1 to {MOST_MEMBERS} members")
+        require(0.5 <= self.forgetting <= 1, "forgetting must be from 0.5 to 1")
+        for name, member in self.members.items():
+            require(
+                isinstance(member, SeriesModel) and not member.covariate_names,
+                f"the member {name!r} must be a model of one series, with no covariates",
+            )
+            require(member.unit == self.unit, f"the member {name!r} must have the unit {self.unit}")
+
+    def start(self) -> "EnsembleFit":
+        return EnsembleFit(
+            self, [each.start() for each in self._seeded], np.zeros(len(self._seeded)), 0.0
+        )
+
+    def memory(self, steps: int) -> int:
+        return sum(member.memory(steps) for member in self._seeded)
+
+    @cached_property
+    def _seeded(self) -> list[SeriesModel]:
+        seeds = np.random.SeedSequence(self.seed).generate_state(len(self.members)).tolist()
+        return [replace(m, seed=seed) for m, seed in zip(self.members.values(), seeds, strict=True)]
+
+    def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
+        return self._seeded[0]._data(returns, covariates)
+
+    def _fit(self, data: Data, on_stage: OnStage | None) -> "EnsembleFit":
+        """A batch has no scores, so each member is credited with its evidence, spread evenly."""
+        count, stages = len(self._seeded), iter(range(1, 2**31))
+
+        def report(place: int, _: int, exponent: float) -> None:
+            if on_stage:
+                on_stage(next(stages), (place + exponent) / count)
+
+        fits = [member._fit(data, partial(report, k)) for k, member in enumerate(self._seeded)]
+        evidence = np.array([fit.log_evidence for fit in fits])
+        remembered = np.mean(self.forgetting ** np.arange(max(data.informative.sum(), 1)))
+        average = special.logsumexp(evidence) - math.log(count)
+        return EnsembleFit(self, fits, remembered * evidence, float(average))
+
+    def _restore(self, snapshot: Snapshot, data: Data | None) -> "EnsembleFit":
+        head, blocks = snapshot.head, snapshot.blocks
+        fits = [
+            member._restore(Snapshot(_under(head, k), _under(blocks, k)), data)
+            for k, member in enumerate(self._seeded)
+        ]
+        return EnsembleFit(self, fits, head["records"], float(head["log_evidence"]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Ensemble):
+    """The recommended forecaster for one series. Its members have a mean, skew t errors and
+    leverage, and differ in their baselines."""
+
+    members: Mapping[str, SeriesModel] = field(init=False)
+    forgetting: float = field(init=False, default=FORGETTING)
+    particles: int = AUTO_PARTICLES
+
+    def __post_init__(self) -> None:
+        sampler = Sampler(particles=self.particles)
+        model = SV(unit=self.unit, mean="constant", errors="skew_t", leverage=True, sampler=sampler)
+        members = {
+            "plain": model,
+            "slow": replace(model, baseline="slow"),
+            "asymmetric": replace(model, baseline="asymmetric"),
+        }
+        object.__setattr__(self, "members", members)
+        super().__post_init__()
+
+
+class EnsembleFit(OneSeriesFit):
+    model: Ensemble
+
+    def __init__(
+        self, model: Ensemble, fits: Sequence[SeriesFit], records: Floats, log_evidence: float
+    ) -> None:
+        super().__init__(model, fits[0].t, fits[0]._informed, fits[0]._history)
+        self.members = dict(zip(model.members, fits, strict=True))
+        self._fits, self._records, self._log_evidence = fits, records, log_evidence
+        self._log_weights = records - np.logaddexp.reduce(records)
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """Each member's, in the next forecast."""
+        return dict(zip(self.members, np.exp(self._log_weights).tolist(), strict=True))
+
+    @property
+    def log_evidence(self) -> float:
+        """The sum of the pooled log predictives. A batch counts as its members' mean evidence."""
+        return self._log_evidence
+
+    def parameters(self) -> dict[str, Summary]:
+        named = ((name, fit.parameters()) for name, fit in self.members.items())
+        return {f"{name}.{key}": each for name, own in named for key, each in own.items()}
+
+    def draws(self) -> tuple[dict[str, Floats], Floats]:
+        """Resampled to equal weights, since the members have different ones."""
+        count, found = min(fit._cloud.members for fit in self._fits), dict[str, Floats]()
+        for name, fit in self.members.items():
+            values, weights = fit.draws()
+            chosen = evenly_spaced(weights, count)
+            found |= {f"{name}.{key}": each[chosen] for key, each in values.items()}
+        return found, np.full(count, 1 / count)
+
+    def health(self) -> Health:
+        """That of the member in the worst state."""
+        return min((fit.health() for fit in self._fits), key=lambda h: h.diversity / h.particles)
+
+    def warnings(self, *, intraday: bool = False) -> list[Notice]:
+        found = (notice for fit in self._fits for notice in fit.warnings(intraday=intraday))
+        return [*{notice.code: notice for notice in found}.values()]
+
+    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
+        """The members' means and quantiles, averaged with their present weights."""
+        weights = np.exp(self._log_weights)
+
+        def average(rows: Sequence[Summary]) -> Summary:
+            mean, *quantiles = (weights @ [[r.mean, *r.quantiles.values()] for r in rows]).tolist()
+            variance = weights @ [row.sd**2 + (row.mean - mean) ** 2 for row in rows]
+            return Summary(
+                mean, math.sqrt(variance), dict(zip(rows[0].quantiles, quantiles, strict=True))
+            )
+
+        paths = (fit.smoothed_volatility(first, last) for fit in self._fits)
+        return [*map(average, zip(*paths, strict=True))]
+
+    def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
+        laws = [fit._predict(horizon, cumulative, covariates) for fit in self._fits]
+        return Mixture._pooled(laws, np.exp(self._log_weights))
+
+    def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
+        fits, crossings = zip(*(fit._advance(data, on_stage) for fit in self._fits), strict=True)
+        records, gain = self._records, 0.0
+        if data.informative[-1]:
+            pairs = zip(fits, self._fits, strict=True)
+            scores = np.array([new.log_evidence - old.log_evidence for new, old in pairs])
+            gain = float(np.logaddexp.reduce(self._log_weights + scores))
+            records = self.model.forgetting * records + scores
+        following = type(self)(self.model, fits, records - records.max(), self.log_evidence + gain)
+        stages, ess = max(each.stages for each in crossings), min(each.ess for each in crossings)
+        return following, self._score(following, stages, ess, weights=self.weights)
+
+    def _snapshot(self) -> Snapshot:
+        parts = [fit._snapshot() for fit in self._fits]
+        head = {f"{k}:{name}": a for k, part in enumerate(parts) for name, a in part.head.items()}
+        blocks = {f"{k}:{name}": a for k, p in enumerate(parts) for name, a in p.blocks.items()}
+        own = {"records": self._records, "log_evidence": np.asarray(self._log_evidence)}
+        return Snapshot(head | own, blocks)
+
+
+def _under(arrays: Mapping[str, Array], member: int) -> dict[str, Array]:
+    prefix = f"{member}:"
+    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}

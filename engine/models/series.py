@@ -1,0 +1,257 @@
+"""Models of one series, as the library presents them."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.data.data import Data, check_covariates, check_names
+from tempervol.engine.data.units import to_percent
+from tempervol.engine.errors import require
+from tempervol.engine.evaluation import quantile_summaries, warnings
+from tempervol.engine.evaluation.scores import Outlook, Score, surprise
+from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.forecast.mixture import Mixture
+from tempervol.engine.forecast.prediction import NO_BASELINE, ChainHead, predict_step, predict_sum
+from tempervol.engine.forecast.summaries import Summary, summarise
+from tempervol.engine.kernels.baseline import OPENING_RETURNS, Baseline, Rule, follow
+from tempervol.engine.models.fit import Fit
+from tempervol.engine.models.sampled import CloudFit, SampledModel
+from tempervol.engine.smc.cloud import Cloud
+from tempervol.engine.smc.tempering import OnStage
+from tempervol.engine.structures.process import Observed
+from tempervol.engine.structures.regression import Regression
+from tempervol.engine.structures.structure import Likelihood, Plain, Structure
+
+MOST_COVARIATES = 100
+_RULES = {
+    "constant": Rule(),
+    "slow": Rule(rate=1 - 0.5 ** (1 / 30), share=1.0, power=0.85),
+    "asymmetric": Rule(rate=0.085, asymmetry=0.7, share=0.82, power=1.0),
+}
+
+
+class OneSeriesFit(Fit):
+    """Any fit that forecasts one series."""
+
+    def predictive(
+        self, horizon: int = 1, *, cumulative: bool = True, covariates: ArrayLike | None = None
+    ) -> Mixture:
+        """The law of the sum of the next `horizon` returns, or of the last of them alone.
+
+        A model with covariates needs their future values, shaped (horizon, covariates).
+        """
+        self._check_forecast(horizon)
+        names = self.model.covariate_names
+        require(
+            covariates is not None or not names,
+            f"this model needs the values of {', '.join(names)} for each of the steps ahead",
+        )
+        future = check_covariates(covariates, names, np.ones(horizon, bool))
+        if horizon == 1 and not names:
+            return self._next
+        return self._predict(horizon, cumulative and horizon > 1, future)
+
+    @abstractmethod
+    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
+        """The volatility exp(x / 2) at t = first, ..., last, given all the data."""
+
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        return Outlook.of(self._next) if self._informed and not self.model.covariate_names else None
+
+    @cached_property
+    def _next(self) -> Mixture:
+        return self._predict(1, False, np.empty((1, 0)))
+
+    @abstractmethod
+    def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture: ...
+
+    def _score(self, following: Self, stages: int, ess: float, **more: Any) -> Score:
+        """Score the row that led to the following fit."""
+        data, law, outlook = following._data, None, self.outlook
+        if not self.model.covariate_names:
+            law = self._next
+        elif data.informative[-1]:
+            law = self._predict(1, False, data.covariates[-1:])
+            outlook = Outlook.of(law) if self._informed else None
+        scores: dict[str, Any] = {"stale": not math.isnan(data.returns[-1])}
+        if law and data.informative[-1]:
+            v = law._normal_score(data.returns[-1] * self.model._per_percent)
+            scores = surprise(v, following.log_evidence - self.log_evidence)
+            scores["_sketch"] = outlook and quantile_summaries.of_law(law, outlook.var)
+        return Score(t=following.t, stages=stages, ess=ess, forecast=outlook, **scores, **more)
+
+
+class SeriesFit(CloudFit, OneSeriesFit):
+    """The fit of a stochastic volatility model of one series."""
+
+    model: "SeriesModel"
+
+    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
+        roots = follow(self.model._rule, self._data.values)[0][:, None]
+        volatilities = (
+            np.sqrt(self._variances(0, piece)) * roots[slice(*piece)]
+            for piece in self._pieces(first, last)
+        )
+        return [each for draws in volatilities for each in summarise(draws, self._cloud.weights)]
+
+    def warnings(self, *, intraday: bool = False) -> list[Notice]:
+        data, model = self._data, self.model
+        found = [*warnings.review(data, model.unit, intraday), *warnings.review_cloud(self._cloud)]
+        if isinstance(model._structure, Regression):
+            design = model._structure.design(data.covariates[data.informative])
+            return [*found, *warnings.review_design(design, model._structure.prior.names)]
+        return [*found, *warnings.review_prior(data, model._priors.mu)]
+
+    def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
+        cloud, structure, rng = self._cloud, self.model._structure, self._forecast_rng()
+        lead = Observed.of(self._notes["lead"][:1], self._notes["lead"][1:])
+        root, *state = self._notes["baseline"].tolist() if self.model._rule.power else (1.0, 0.0)
+        baseline = (
+            Baseline(self.model._rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE
+        )
+        parameters = cloud.parameters[structure.rows[0]]
+        head = ChainHead(structure.chains[0], parameters, cloud.ends[0], lead, baseline)
+        weights, locations = self._means(horizon, cumulative, covariates, rng)
+        law = (predict_sum if cumulative else predict_step)(head, weights, locations, horizon, rng)
+        return law._times(self.model._per_percent * root)
+
+    def _means(
+        self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats | None]:
+        """The weights of the members, and their means of what is forecast, unless those are 0."""
+        cloud, structure = self._cloud, self.model._structure
+        if isinstance(structure, Regression):
+            design = structure.design(covariates if cumulative else covariates[-1:]).sum(axis=1)
+            return cloud.weights, np.einsum("p,pm->m", design, cloud.parameters[structure.rows[-1]])
+        mean = structure.chains[0].named(cloud.parameters[structure.rows[0]]).get("mean")
+        return cloud.weights, None if mean is None else mean * (horizon if cumulative else 1)
+
+    def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
+        following, crossing = self._advance(data, on_stage)
+        return following, self._score(
+            following, crossing.stages, crossing.ess, **following._extras()
+        )
+
+    def _extras(self) -> dict[str, Any]:
+        """Further fields of the score of the last row."""
+        return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesModel(SampledModel[SeriesFit]):
+    def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
+        values = to_percent(returns, self.unit)
+        require(values.ndim == 1, f"returns must be one series, not of shape {values.shape}")
+        return Data.of(
+            values, check_covariates(covariates, self.covariate_names, ~np.isnan(values))
+        )
+
+    def _no_data(self) -> Data:
+        return Data.of(np.empty(0), np.empty((0, len(self.covariate_names))))
+
+    @property
+    def _rule(self) -> Rule:
+        return _RULES["constant"]
+
+    def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
+        likelihood, jacobians = super()._likelihood(data)
+        if not self._rule.power:
+            return likelihood, jacobians
+        roots = follow(self._rule, data.values)[0][:-1]
+        scaled = replace(likelihood, values=data.values / roots)
+        return scaled, jacobians - np.log(roots) * data.informative
+
+    def _notes(self, data: Data) -> dict[str, Array]:
+        lead = np.array([data.informative[-1], data.values[-1]] if len(data) else [0.0, 0.0])
+        if not self._rule.power:
+            return {"lead": lead}
+        roots, state = follow(self._rule, data.values)
+        lead[1] /= roots[max(len(data) - 1, 0)]
+        return {"lead": lead, "baseline": np.array([roots[-1], *state[1:]])}
+
+    def _new_fit(self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None) -> SeriesFit:
+        return SeriesFit(self, cloud, notes, data)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SV(SeriesModel):
+    """Returns are mean + covariates' beta + exp(x / 2) e, where the log variance x reverts to mu.
+
+    errors: the law of e, with variance 1. The t laws add the parameters nu, and skew.
+    leverage: whether e moves the next x, with the correlation rho.
+    covariates: their names.
+    baseline: `slow` and `asymmetric` scale each return by a moving average of the earlier ones,
+        which leaves x to be the fast part of the volatility.
+    """
+
+    mean: Literal["zero", "constant"] = "zero"
+    covariates: Sequence[str] = ()
+    errors: Literal["normal", "student_t", "skew_t"] = "normal"
+    leverage: bool = False
+    baseline: Literal["constant", "slow", "asymmetric"] = "constant"
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return tuple(self.covariates)
+
+    def memory(self, steps: int) -> int:
+        return super().memory(steps) + 40 * self._variant.members * len(self.covariates) ** 2
+
+    @property
+    def _rule(self) -> Rule:
+        return _RULES[self.baseline]
+
+    def _check(self) -> None:
+        require(self.baseline in _RULES, "baseline must be constant, slow or asymmetric")
+        require(
+            self.baseline == "constant"
+            or (self._is_tuned_pg and self.volatility == "ar1" and not self.covariates),
+            "a baseline that moves goes with the tuned pg, ar1 volatility and no covariates",
+        )
+        require(self.mean in ("zero", "constant"), "mean must be zero or constant")
+        require(self.errors in _SHAPES, "errors must be normal, student_t or skew_t")
+        object.__setattr__(self, "covariates", check_names(self.covariates, "covariates"))
+        require(len(self.covariates) <= MOST_COVARIATES, f"at most {MOST_COVARIATES} covariates")
+        if self.errors != "normal" or self.leverage:
+            require(
+                self._is_tuned_pg and self.volatility == "ar1" and not self.covariates,
+                "t errors and leverage go with the move pg, the variant tuned, ar1 volatility and "
+                "either mean. Covariates, ou volatility and the other samplers need normal errors "
+                "and no leverage",
+            )
+
+    @cached_property
+    def _structure(self) -> Structure:
+        priors, constant = (
+            self._priors,
+            {"mean": self._priors.mean} if self.mean == "constant" else {},
+        )
+        if self.covariates or (constant and not self._is_tuned_pg):
+            slopes = {f"beta[{name}]": priors.beta for name in self.covariates}
+            return Regression(self._chain(), constant | slopes)
+        names = (*_SHAPES[self.errors], *(("rho",) if self.leverage else ()))
+        return Plain(self._chain({**constant, **{name: getattr(priors, name) for name in names}}))
+
+    def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
+        structure = self._structure
+        named = self._chain_in_unit(structure.chains[0], parameters[structure.rows[0]])
+        if isinstance(structure, Regression):
+            named.update(
+                zip(
+                    structure.prior.names,
+                    parameters[structure.rows[-1]] * self._per_percent,
+                    strict=True,
+                )
+            )
+        return named
+
+
+_SHAPES = {"normal": (), "student_t": ("nu",), "skew_t": ("nu", "skew")}

@@ -1,1 +1,0 @@
-"""Predictive distributions, risk measures, summaries and calibration tests."""

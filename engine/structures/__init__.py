@@ -1,0 +1,1 @@
+"""How log-volatility processes and other parameters make up a model of returns."""

@@ -1,0 +1,120 @@
+"""Markov switching: y[t] = m[s[t]] + exp(x[t] / 2) e[t], where s is a chain on {0, 1}.
+
+s starts from its stationary law. The prior treats the two regimes alike, so members label them
+either way round; `in_order` names the one with the lower mean first.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from tempervol.engine.arrays import Flags, Floats, Singles
+from tempervol.engine.distributions.priors import Priors
+from tempervol.engine.kernels.layout import to_lanes
+from tempervol.engine.kernels.regimes import filter_regimes
+from tempervol.engine.kernels.regression import normal_equations
+from tempervol.engine.structures.gaussian import ScaledNormal, draw_coefficients
+from tempervol.engine.structures.process import Chain, Observed
+from tempervol.engine.structures.structure import Stretch, Structure, Tilt, normal_slopes
+
+NAMES = ("mean_1", "mean_2", "p11", "p22")
+_MEAN_IN_VOLATILITIES = 3.0
+
+
+class Switching(Structure):
+    """The own parameters are the two means and the two probabilities of staying."""
+
+    other_paths = 1
+
+    def __init__(self, chain: Chain, priors: Priors) -> None:
+        self.chains, self._stay = (chain,), priors.stay
+        self._means = ScaledNormal(priors.regime_sd, _MEAN_IN_VOLATILITIES)
+
+    def chance_of_one(self, parameters: Floats, previous: Floats | Singles | None) -> Floats:
+        """The probability of regime 1, a step after it was `previous`."""
+        zero_stays, one_stays = parameters[-2:]
+        if previous is None:
+            return np.asarray((1 - zero_stays) / (2 - zero_stays - one_stays))
+        return np.asarray(previous * one_stays + (1 - previous) * (1 - zero_stays))
+
+    def in_order(self, parameters: Floats) -> tuple[Floats, Flags]:
+        """The own parameters with the lower mean first, and which members that swapped."""
+        own = parameters[self.rows[-1]]
+        swapped = own[0] > own[1]
+        return np.where(swapped, own[[1, 0, 3, 2]], own), swapped
+
+    def condition(self, stretch: Stretch, rng: np.random.Generator, *, learn: bool) -> None:
+        data, states, regimes = stretch.likelihood, self.states(stretch, 0), stretch.paths[1]
+        filter_regimes(self._settings(stretch), data.values, data.exponents, states, (regimes, rng))
+        if learn:
+            indicators = np.stack((1 - regimes, regimes), axis=1)
+            sums = normal_equations(
+                states, data.exponents, indicators, data.values, stretch.members
+            )
+            variances = self._means.variance(stretch.parameters[0])[:, None]
+            stretch.parameters[-4:-2] = draw_coefficients(*sums, variances, rng).T
+            self._update_stays(stretch, rng)
+
+    def observed(self, stretch: Stretch, chain: int) -> Observed:
+        means, data = to_lanes(stretch.parameters[-4:-2]), stretch.likelihood
+        fitted = np.where(stretch.paths[1] > 0, means[:, 1:], means[:, :1])
+        return Observed(data.exponents, data.values.astype(np.float32)[:, None] - fitted)
+
+    def tilt(self, stretch: Stretch, chain: int) -> Tilt | None:
+        return self._means.tilt(stretch.parameters[-4:-2])
+
+    def log_likelihood(self, stretch: Stretch) -> Callable[[float], Floats]:
+        settings, data, states = (
+            self._settings(stretch),
+            stretch.likelihood,
+            self.states(stretch, 0),
+        )
+
+        def at(exponent: float) -> Floats:
+            totals = filter_regimes(settings, data.values, exponent * data.exponents, states)
+            return totals[: stretch.members]
+
+        return at
+
+    def slopes(self, newest: Stretch, states: Floats) -> tuple[Floats, Floats]:
+        row = newest.likelihood
+        zero, one = np.square(row.values - newest.parameters[-4:-2])
+        evidence = 0.5 * row.exponents * (zero - one) * np.exp(np.minimum(-states, 60))
+        chance = special.expit(special.logit(self._first_chance(newest)) + evidence)
+        return normal_slopes(row.exponents, zero + chance * (one - zero), states)
+
+    def _first_chance(self, stretch: Stretch) -> Floats:
+        return self.chance_of_one(stretch.parameters, stretch.before[1] if stretch.before else None)
+
+    def _settings(self, stretch: Stretch) -> Singles:
+        return to_lanes(np.vstack((stretch.parameters[-4:], self._first_chance(stretch))))
+
+    def _update_stays(self, stretch: Stretch, rng: np.random.Generator) -> None:
+        """Propose from the Beta laws of the transitions, and correct for the first regime."""
+        regimes, members = stretch.paths[1], stretch.members
+        first, last, ones, pairs = (
+            each.ravel()[:members].astype(float)
+            for each in (
+                regimes[:, 0],
+                regimes[:, -1],
+                regimes.sum(axis=1),
+                np.einsum("gtl,gtl->gl", regimes[:, 1:], regimes[:, :-1]),
+            )
+        )
+        leaves = np.array([ones - first - pairs, ones - last - pairs])
+        stays = np.array([regimes.shape[1] - 1 - pairs - leaves.sum(axis=0), pairs])
+        proposal = _inside(rng.beta(self._stay.a + stays, self._stay.b + leaves))
+        new, old = (self.chance_of_one(each, None) for each in (proposal, stretch.parameters))
+        ratio = np.where(first > 0, new / old, (1 - new) / (1 - old))
+        np.copyto(stretch.parameters[-2:], proposal, where=rng.random(members) < ratio)
+
+    def _draw_own(self, chains: Floats, rng: np.random.Generator) -> Floats:
+        size = (2, chains.shape[1])
+        means = rng.standard_normal(size) * np.sqrt(self._means.variance(chains[0]))
+        return np.concatenate((means, _inside(rng.beta(self._stay.a, self._stay.b, size))))
+
+
+def _inside(probabilities: Floats) -> Floats:
+    """Far enough from 0 and 1 for single precision."""
+    return np.clip(probabilities, 1e-6, 1 - 1e-6)

@@ -1,1 +1,0 @@
-"""The samplers: which targets to pass through, and which moves to make at each."""

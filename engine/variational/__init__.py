@@ -1,0 +1,1 @@
+"""Approximations to a posterior. They steer proposals, and never enter an answer."""

@@ -1,0 +1,131 @@
+"""The Gaussian stand-ins that steer the tuned moves, and the starting point of a batch fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.kernels.layout import flat
+from tempervol.engine.kernels.particle_filter import Filter
+from tempervol.engine.kernels.process import Sites
+from tempervol.engine.kernels.simd import LANES
+from tempervol.engine.kernels.site_approximations import fit_stand_ins
+from tempervol.engine.structures.process import ROW, Chain, typical_log_variance
+from tempervol.engine.variational.student import Student
+
+_MISFIT_A_SPAN = 0.1  # the variance of the log weights that the filter lets build up
+_LONGEST_SPAN = 100
+_MOST_ROUNDS, _ROUNDS_A_MEMBER = 60, 2
+_FEWEST_WITH_A_MEAN = 10
+_WIDEST = 100.0  # the variance of a state under q
+
+
+@dataclass(frozen=True)
+class Guide:
+    sites: Sites
+    variances: Singles  # of the states under q
+
+    @classmethod
+    def blank(cls, sites: Sites, groups: int) -> "Guide":
+        centre, slope, precision, variances = np.zeros(
+            (4, groups, len(sites.exponent), LANES), "f4"
+        )
+        return cls(sites._replace(centre=centre, slope=slope, precision=precision), variances)
+
+    def expected_precisions(self, chain: Chain) -> Floats:
+        """Of a shared guide: the mean of exp(-x) at each return."""
+        logs = np.asarray(np.minimum(self.variances, 4) / 2 - self.sites.centre, np.float32)
+        return np.exp(np.clip(chain.at_returns(logs)[0, :, 0], -40, 40), dtype=float)
+
+    def filter(self, particles: int) -> Filter:
+        """A filter that resamples whenever enough misfit has built up."""
+        # The first term that a stand-in misses is cubic, with this variance.
+        precision, variance = self.sites.precision[0, :, 0], self.variances[0, :, 0]
+        misfit = np.square(precision.astype(float)) * variance.astype(float) ** 3 / 6
+        spans = np.floor(np.cumsum(np.fmin(misfit / _MISFIT_A_SPAN, 1) + 1 / _LONGEST_SPAN))
+        cuts = np.flatnonzero(np.diff(spans[:-1], prepend=0)) + 1
+        return Filter(self.sites, np.concatenate(([0], cuts, [len(spans)])), particles)
+
+
+def typical_law(laws: Singles, weights: Floats | None = None) -> Singles:
+    """One law to stand for the cloud's. Its first state has their whole spread."""
+    shares = (
+        np.full(laws[:, 0].shape, 1 / laws[:, 0].size) if weights is None else flat(weights, float)
+    )
+    mean = np.einsum("grl,gl->r", laws, shares / shares.sum())
+    starts = laws[:, ROW["mu"]] + laws[:, ROW["first_mean"]]
+    between = (np.square(starts - mean[ROW["mu"]] - mean[ROW["first_mean"]]) * shares).sum()
+    mean[ROW["first_variance"]] = min(mean[ROW["first_variance"]] + between, 100)
+    return np.repeat(mean.astype(np.float32), LANES).reshape(1, -1, LANES)
+
+
+def shared_guide(chain: Chain, law: Singles, sites: Sites) -> Guide:
+    """One guide for the whole cloud, whose members all observe the same residuals."""
+    guide, older = Guide.blank(sites, 1), np.count_nonzero(sites.exponent[:-1])
+    if "mean" not in chain.prior.names or older >= _FEWEST_WITH_A_MEAN:
+        fit_stand_ins(law, guide.sites, guide.variances, _MOST_ROUNDS, 1e-2, fresh=True)
+    return guide
+
+
+def own_guides(laws: Singles, sites: Sites, rounds: int = _ROUNDS_A_MEMBER) -> Guide:
+    """A guide for each member, which depends on nothing but its law and its residuals."""
+    guide = Guide.blank(sites, max(len(laws), len(sites.residual)))
+    fit_stand_ins(laws, guide.sites, guide.variances, rounds, 0.0, fresh=True)
+    return guide
+
+
+def approximate_posterior(chain: Chain, sites: Sites) -> Student:
+    """A heavy-tailed fit to p(theta | y), from the peak and curvature of the variational bound.
+
+    The points of each finite difference are evaluated together, one to a lane.
+    """
+    prior, guide, size = chain.prior, Guide.blank(sites, 1), len(chain.prior)
+    origin, scale = _first_guess(chain, sites)
+    step = 0.04 * np.eye(size)
+    stencil = np.hstack((np.zeros((size, 1)), step, -step))
+
+    def cost(point: Floats) -> tuple[float, Floats]:
+        free = origin + scale * (point[:, None] + stencil)
+        laws, fresh = chain.laws(prior.natural(free)), not guide.variances.any()
+        bounds = fit_stand_ins(laws, guide.sites, guide.variances, _MOST_ROUNDS, 2e-3, fresh=fresh)
+        costs = -bounds[: free.shape[1]] - prior.log_density(free)
+        if not (np.isfinite(costs).all() and guide.variances.max() < _WIDEST):
+            guide.variances[:] = 0  # the fit has diverged, and its bound means nothing
+            return 1e12, point
+        return costs[0], (costs[1 : size + 1] - costs[size + 1 :]) / (2 * step[0, 0])
+
+    limits = (np.hstack((prior.lowest, prior.highest)) - origin) / scale + [0.2, -0.2]
+    start = np.clip(np.zeros(size), *limits.T)
+    first = cost(start)
+    steepness = max(float(np.linalg.norm(first[1])), 1.0)
+
+    def gentle(point: Floats) -> tuple[float, Floats]:
+        """L-BFGS-B's first step is the gradient itself, which would reach a far corner."""
+        value, gradient = first if (point == start).all() else cost(point)
+        return value / steepness, gradient / steepness
+
+    options = {"ftol": 1e-7, "gtol": 0.2 / steepness, "maxfun": 80}
+    found = optimize.minimize(gentle, start, jac=True, bounds=limits, options=options)
+    peak, slope = found.x, found.jac * steepness
+
+    curvature = np.array([cost(peak + 2 * row)[1] - slope for row in step])
+    sharpness, axes = np.linalg.eigh((curvature + curvature.T) / (4 * step[0, 0]))
+    spread = 1.3 * (axes / np.clip(sharpness, 0.25, 1e8)) @ axes.T
+    return Student(origin + scale * peak[:, None], scale * np.linalg.cholesky(spread))
+
+
+def _first_guess(chain: Chain, sites: Sites) -> tuple[Floats, Floats]:
+    """A free point to search from, and a rough scale for each coordinate."""
+    prior, seen = chain.prior, sites.residual[0, sites.exponent > 0, 0].astype(float)
+    draws = prior.free(prior.draw(255, np.random.default_rng(0)))
+    origin, scale = np.median(draws, axis=1, keepdims=True), np.ones((len(prior), 1))
+    if len(seen) and "mu" in prior.names:
+        mean = np.median(seen) if "mean" in prior.names and len(seen) > 2 else 0.0
+        level = typical_log_variance(np.square(seen[seen != mean] - mean)) if np.ptp(seen) else 0
+        lowest, highest = prior.marginals["mu"].natural(np.array([-4.0, 4.0]))
+        origin[0], scale[0] = prior.marginals["mu"].free(np.clip(level, lowest, highest)), 0.3
+        if "mean" in prior.names:
+            row = prior.names.index("mean")
+            origin[row], scale[row] = mean, 3 * np.exp(level / 2) / np.sqrt(len(seen))
+    return origin, scale
