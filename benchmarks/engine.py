@@ -16,7 +16,7 @@ from tempervol.engine.distributions.priors import in_percent
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.whitening import draw_paths
-from tempervol.engine.structures.process import Chain, Observed
+from tempervol.engine.structures.process import Observed, VolatilityProcess
 from tempervol.engine.warm_up import warm_up
 from tests.support.reference import FOLDER, food, reference_cases
 
@@ -59,11 +59,11 @@ def _two_cores(models: list[SV], returns: Floats) -> None:
 
 def _filter() -> float:
     returns, rng, particles = food(), np.random.default_rng(0), 150
-    chain = Chain.of(in_percent("paper", "percent"))
-    laws = chain.laws(np.tile([[-0.47], [0.984], [0.025]], 128))
-    sites = chain.sites(Observed.of(np.ones(len(returns)), returns))
+    process = VolatilityProcess.of(in_percent("paper", "percent"))
+    laws = process.laws(np.tile([[-0.47], [0.984], [0.025]], 128))
+    sites = process.sites(Observed.of(np.ones(len(returns)), returns))
     paths, streams = draw_paths(laws, sites, rng), seed_streams(rng, len(laws))
-    bootstrap = Filter(sites, chain.cuts(len(returns)), particles)
+    bootstrap = Filter(sites, process.cuts(len(returns)), particles)
     set_threads(1)
     times = [seconds(lambda: bootstrap.renew(laws, streams, paths)) for _ in range(5)]
     set_threads()

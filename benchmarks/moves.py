@@ -1,7 +1,7 @@
 """Each move at the paper's settings, against the core time in its tables; and the other models.
 
-A run at those settings takes up to an hour, so one sweep of 32 members is timed, and scaled by
-the paper's own numbers of members, sweeps and stages.
+A run at those settings takes up to an hour, so one sweep of 32 particles is timed, and scaled by
+the paper's own numbers of particles, sweeps and stages.
 """
 
 import tempfile
@@ -24,7 +24,7 @@ from tempervol.engine.structures.structure import Likelihood
 from tests.support.reference import food, paper_panel
 from tests.support.server import Server
 
-_MEMBERS = 32
+_PARTICLES = 32
 
 
 def main() -> None:
@@ -80,11 +80,11 @@ def main() -> None:
 def _sweep(
     kind: Any, returns: Floats, covariates: Floats | None, settings: dict[str, Any]
 ) -> float:
-    """Core seconds for one sweep of one member, with its share of any tuning."""
+    """Core seconds for one sweep of one particle, with its share of any tuning."""
     sweeps = 10 if settings.get("move") == "hmc" else 1
-    members = 560 if settings.get("move") == "hmc" else _MEMBERS
-    model = kind(sampler=Sampler(variant="paper", particles=members, moves=sweeps, **settings))
-    pilot = kind(sampler=Sampler(particles=members, moves=1, ess_target=0.1)).fit(
+    particles = 560 if settings.get("move") == "hmc" else _PARTICLES
+    model = kind(sampler=Sampler(variant="paper", particles=particles, moves=sweeps, **settings))
+    pilot = kind(sampler=Sampler(particles=particles, moves=1, ess_target=0.1)).fit(
         returns, covariates=covariates
     )
     variant, data, rng = model._variant, Likelihood.of(pilot._data), Streams(1, 0).start()
@@ -95,7 +95,7 @@ def _sweep(
     work()
     started = time.process_time()
     work()
-    return (time.process_time() - started) / members / sweeps
+    return (time.process_time() - started) / particles / sweeps
 
 
 def _posts(server: Server, cases: list[tuple[list[Any], dict[str, Any]]]) -> Floats:

@@ -78,7 +78,7 @@ def own_terms(returns: Floats, factors: int = 3) -> None:
         covariances = shared + variances(own, **options)[:, None] * np.eye(len(axes))
         weights = np.linalg.solve(covariances, np.ones(len(axes)))
         gains = (weights * returns[DAYS:]).sum(axis=1) / weights.sum(axis=1)
-        print(f"annualised volatility, own terms with {label}: {_annualised(gains):.3f}%")
+        print(f"annualised volatility, idiosyncratic terms with {label}: {_annualised(gains):.3f}%")
 
 
 def _annualised(gains: Floats) -> float:

@@ -87,7 +87,7 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
         lifespan=lifespan,
     )
     problems.install(app)
-    for layer in (retry.Patience, bodies.Bodies, access.Access, telemetry.Telemetry):
+    for layer in (retry.Retry, bodies.Bodies, access.Access, telemetry.Telemetry):
         app.add_middleware(layer, service=service)  # the last added is the outermost
     for routes in _ROUTES:
         app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)

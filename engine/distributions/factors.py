@@ -6,13 +6,13 @@ from tempervol.engine.arrays import Floats
 
 
 def factor_posterior(
-    loadings: Floats, own: Floats, common: Floats, values: Floats
+    loadings: Floats, idiosyncratic: Floats, common: Floats, values: Floats
 ) -> tuple[Floats, Floats]:
-    """The mean (K, members) and covariance (members, K, K) of one row's factors.
+    """The mean (K, particles) and covariance (particles, K, K) of one row's factors.
 
-    `own` and `common` are the precisions of the series' errors and of the factors.
+    `idiosyncratic` and `common` are the precisions of the series' errors and of the factors.
     """
-    weighted = loadings * own[:, None]
+    weighted = loadings * idiosyncratic[:, None]
     precision = np.einsum("skm,sjm->mkj", weighted, loadings)
     diagonal = np.arange(len(common))
     precision[:, diagonal, diagonal] *= 1 + 1e-12

@@ -11,11 +11,11 @@ from scipy import special
 from tempervol.engine.arrays import Flags, Floats
 
 
-class Marginal(ABC):
+class ParameterPrior(ABC):
     limits: tuple[float, float]  # of the free scale: what single precision can hold
 
     @abstractmethod
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
         """On the free scale."""
 
     @abstractmethod
@@ -34,7 +34,7 @@ class Marginal(ABC):
 
 
 @dataclass(frozen=True)
-class Beta(Marginal):
+class Beta(ParameterPrior):
     """Stretched over an interval. Its free scale is the logit."""
 
     a: float
@@ -43,8 +43,8 @@ class Beta(Marginal):
     upper: float = 1.0
     limits = (-20.0, 20.0)
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        return np.log(rng.gamma(self.a, size=members) / rng.gamma(self.b, size=members))
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
+        return np.log(rng.gamma(self.a, size=particles) / rng.gamma(self.b, size=particles))
 
     def natural(self, free: Floats) -> Floats:
         return np.asarray(self.lower + (self.upper - self.lower) * special.expit(free))
@@ -66,7 +66,7 @@ def _log_sides(logits: Floats, a: float, b: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class InverseGamma(Marginal):
+class InverseGamma(ParameterPrior):
     """Cut off at `upper`. Its free scale is the log."""
 
     shape: float
@@ -80,8 +80,8 @@ class InverseGamma(Marginal):
     def _kept(self) -> float:
         return float(special.gammaincc(self.shape, self.scale / self.upper))
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        levels = self._kept * (1 - rng.random(members))
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
+        levels = self._kept * (1 - rng.random(particles))
         return np.asarray(np.log(self.scale / special.gammainccinv(self.shape, levels)))
 
     def natural(self, free: Floats) -> Floats:
@@ -99,13 +99,13 @@ class InverseGamma(Marginal):
 
 
 @dataclass(frozen=True)
-class Normal(Marginal):
+class Normal(ParameterPrior):
     sd: float
     mean: float = 0.0
     limits = (-1e9, 1e9)
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        return rng.normal(self.mean, self.sd, members)
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
+        return rng.normal(self.mean, self.sd, particles)
 
     def natural(self, free: Floats) -> Floats:
         return free
@@ -138,18 +138,18 @@ class LogNormal(Normal):
 
 
 class Independent:
-    """Named parameters with independent priors. Values are shaped (parameters, members)."""
+    """Named parameters with independent priors. Values are shaped (parameters, particles)."""
 
-    def __init__(self, marginals: Mapping[str, Marginal]) -> None:
-        self.marginals, self.names = dict(marginals), tuple(marginals)
-        limits = np.array([each.limits for each in marginals.values()])
+    def __init__(self, priors: Mapping[str, ParameterPrior]) -> None:
+        self.priors, self.names = dict(priors), tuple(priors)
+        limits = np.array([each.limits for each in priors.values()])
         self.lowest, self.highest = limits[:, :1], limits[:, 1:]
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        free = np.array([each.draw(members, rng) for each in self.marginals.values()])
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
+        free = np.array([each.draw(particles, rng) for each in self.priors.values()])
         return self.natural(np.clip(free, self.lowest + 1e-3, self.highest - 1e-3))
 
     def natural(self, free: Floats) -> Floats:
@@ -167,5 +167,5 @@ class Independent:
         return np.asarray(((free > self.lowest) & (free < self.highest)).all(axis=0))
 
     def _each(self, method: str, rows: Floats) -> Floats:
-        pairs = zip(self.marginals.values(), rows, strict=True)
-        return np.array([getattr(marginal, method)(row) for marginal, row in pairs])
+        pairs = zip(self.priors.values(), rows, strict=True)
+        return np.array([getattr(prior, method)(row) for prior, row in pairs])

@@ -16,7 +16,7 @@ _TOO_FEW = f"It needs {_FEWEST_ROWS} scored rows."
 
 
 @dataclass(frozen=True)
-class Verdict:
+class HypothesisTest:
     """A small p-value speaks against the forecasts. `note` says why there is none."""
 
     statistic: float | None = None
@@ -32,26 +32,28 @@ class TrafficLight:
     probability: float  # of so many breaches or fewer, if the VaR is right
 
 
-def kupiec(breached: Flags, tail: float) -> Verdict:
+def kupiec(breached: Flags, tail: float) -> HypothesisTest:
     """Kupiec's (1995) likelihood ratio: are breaches as frequent as they should be?"""
     if not len(breached):
-        return Verdict(note="No row has been scored.")
+        return HypothesisTest(note="No row has been scored.")
     return _chi_square(2 * (_binomial(breached) - _binomial(breached, tail)), 1)
 
 
-def christoffersen(breached: Flags) -> Verdict:
+def christoffersen(breached: Flags) -> HypothesisTest:
     """Christoffersen's (1998) likelihood ratio: does a breach change the chance of the next?"""
     before, after = breached[:-1], breached[1:]
     if before.all() or not before.any():
-        return Verdict(note="It needs a row after a breach, and a row after a day with none.")
+        return HypothesisTest(
+            note="It needs a row after a breach, and a row after a day with none."
+        )
     return _chi_square(
         2 * (_binomial(after[before]) + _binomial(after[~before]) - _binomial(after)), 1
     )
 
 
-def conditional_coverage(frequency: Verdict, independence: Verdict) -> Verdict:
+def conditional_coverage(frequency: HypothesisTest, independence: HypothesisTest) -> HypothesisTest:
     if frequency.statistic is None or independence.statistic is None:
-        return Verdict(note=frequency.note or independence.note)
+        return HypothesisTest(note=frequency.note or independence.note)
     return _chi_square(frequency.statistic + independence.statistic, 2)
 
 
@@ -68,12 +70,12 @@ def traffic_light(breached: Flags, tail: float) -> TrafficLight | None:
     )
 
 
-def berkowitz(v: Floats) -> Verdict:
+def berkowitz(v: Floats) -> HypothesisTest:
     """Berkowitz's (2001) likelihood ratio of independent standard normal v against an AR(1)."""
     if len(v) < _FEWEST_ROWS:
-        return Verdict(note=_TOO_FEW)
+        return HypothesisTest(note=_TOO_FEW)
     if np.ptp(v) < 1e-9:
-        return Verdict(note="The scores do not vary.")
+        return HypothesisTest(note="The scores do not vary.")
 
     def deviance(rho: float) -> float:
         """Minus twice the exact log likelihood, at the best mean and variance for this rho."""
@@ -89,22 +91,22 @@ def berkowitz(v: Floats) -> Verdict:
 
 def acerbi_szekely(
     returns: Floats, breached: Flags, es: Floats, tail: float, tail_returns: Floats
-) -> Verdict:
+) -> HypothesisTest:
     """Acerbi and Szekely's (2014) Z2. It is 0 on average if the ES is right, and below if too low.
 
     `tail_returns` (rows, draws) are equally likely returns, given a breach, under each row's
     forecast. The one-sided p-value is simulated from them.
     """
     if not len(returns):
-        return Verdict(note="No row has been scored.")
+        return HypothesisTest(note="No row has been scored.")
     if not (es > 0).all():
-        return Verdict(note="It divides by the ES, which was not always a loss.")
+        return HypothesisTest(note="It divides by the ES, which was not always a loss.")
     expected, rng = len(returns) * tail, np.random.default_rng(0)
     statistic = 1 + float((returns / es)[breached].sum()) / expected
     ratios = (tail_returns / es[:, None]).ravel()
     counts = rng.binomial(len(returns), tail, _SIMULATIONS)
     simulated = 1 + np.array([rng.choice(ratios, count).sum() for count in counts]) / expected
-    return Verdict(statistic, float((simulated <= statistic).sum() + 1) / (_SIMULATIONS + 1))
+    return HypothesisTest(statistic, float((simulated <= statistic).sum() + 1) / (_SIMULATIONS + 1))
 
 
 def quantile_loss(returns: Floats, var: Floats, tail: float) -> Floats:
@@ -112,20 +114,20 @@ def quantile_loss(returns: Floats, var: Floats, tail: float) -> Floats:
     return np.asarray((tail - (returns < -var)) * (returns + var))
 
 
-def diebold_mariano(differences: Floats) -> Verdict:
+def diebold_mariano(differences: Floats) -> HypothesisTest:
     """Diebold and Mariano's (1995) two-sided test that two forecasters' scores differ by zero on
     average, with Newey and West's variance and Student's t."""
     rows = len(differences)
     if rows < _FEWEST_ROWS:
-        return Verdict(note=_TOO_FEW)
+        return HypothesisTest(note=_TOO_FEW)
     lags, centred = int(4 * (rows / 100) ** (2 / 9)), differences - differences.mean()
     variance = centred @ centred + 2 * sum(
         (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
     )
     if variance < 1e-20 * rows:
-        return Verdict(note="The difference between the scores does not vary.")
+        return HypothesisTest(note="The difference between the scores does not vary.")
     statistic = float(differences.mean() / math.sqrt(variance / (rows * (rows - 1))))
-    return Verdict(statistic, float(2 * special.stdtr(rows - 1, -abs(statistic))))
+    return HypothesisTest(statistic, float(2 * special.stdtr(rows - 1, -abs(statistic))))
 
 
 def _binomial(flags: Flags, chance: float | None = None) -> float:
@@ -134,6 +136,6 @@ def _binomial(flags: Flags, chance: float | None = None) -> float:
     return float(special.xlogy(hits, chance) + special.xlog1py(len(flags) - hits, -chance))
 
 
-def _chi_square(statistic: float, freedom: int) -> Verdict:
+def _chi_square(statistic: float, freedom: int) -> HypothesisTest:
     statistic = max(float(statistic), 0.0)
-    return Verdict(statistic, float(special.chdtrc(freedom, statistic)))
+    return HypothesisTest(statistic, float(special.chdtrc(freedom, statistic)))

@@ -16,7 +16,7 @@ _BINS, _QQ_POINTS, _QQ_TAIL = 20, 160, 20
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Check:
     statistic: float
     p_value: float
 
@@ -36,8 +36,8 @@ class QuantilePlot:
 @dataclass(frozen=True)
 class UniformChecks:
     mean: float
-    anderson_darling: Verdict
-    kolmogorov_smirnov: Verdict
+    anderson_darling: Check
+    kolmogorov_smirnov: Check
     histogram: Histogram
 
 
@@ -45,10 +45,10 @@ class UniformChecks:
 class NormalChecks:
     mean: float
     sd: float
-    anderson_darling: Verdict
+    anderson_darling: Check
     lags: int
-    ljung_box: Verdict
-    ljung_box_squares: Verdict
+    ljung_box: Check
+    ljung_box_squares: Check
     acf: list[float]  # from lag 1
     acf_squares: list[float]
     acf_band: float  # independent values stay within this 95% of the time
@@ -80,7 +80,7 @@ def diagnose(v: ArrayLike, lags: int = 20) -> Diagnostics:
         UniformChecks(
             mean=float(uniform.mean()),
             anderson_darling=fit,
-            kolmogorov_smirnov=Verdict(float(distance.statistic), float(distance.pvalue)),
+            kolmogorov_smirnov=Check(float(distance.statistic), float(distance.pvalue)),
             histogram=_histogram(uniform, 0, 1),
         ),
         NormalChecks(
@@ -99,7 +99,7 @@ def diagnose(v: ArrayLike, lags: int = 20) -> Diagnostics:
     )
 
 
-def anderson_darling(scores: Floats) -> Verdict:
+def anderson_darling(scores: Floats) -> Check:
     """Against N(0, 1) itself. Fitting the mean and sd, as scipy does, would excuse a wrong scale.
 
     The p-value is the limiting one, by the approximation of Marsaglia and Marsaglia (2004).
@@ -109,9 +109,9 @@ def anderson_darling(scores: Floats) -> Verdict:
     size = float(-count - ((2 * np.arange(count) + 1) * tails).mean())
     if size < 2:
         series = polyval(size, (2.00012, 0.247105, -0.0649821, 0.0347962, -0.011672, 0.00168691))
-        return Verdict(size, float(1 - math.exp(-1.2337141 / size) / math.sqrt(size) * series))
+        return Check(size, float(1 - math.exp(-1.2337141 / size) / math.sqrt(size) * series))
     series = polyval(size, (1.0776, -2.30695, 0.43424, -0.082433, 0.008056, -0.0003146))
-    return Verdict(size, -math.expm1(-math.exp(series)))
+    return Check(size, -math.expm1(-math.exp(series)))
 
 
 def autocorrelations(values: Floats, lags: int) -> Floats:
@@ -120,9 +120,9 @@ def autocorrelations(values: Floats, lags: int) -> Floats:
     return np.asarray(sums / max(np.square(centred).sum(), 1e-300))
 
 
-def ljung_box(acf: Floats, count: int) -> Verdict:
+def ljung_box(acf: Floats, count: int) -> Check:
     size = count * (count + 2) * (acf**2 / (count - np.arange(1, len(acf) + 1))).sum()
-    return Verdict(float(size), float(special.chdtrc(len(acf), size)))
+    return Check(float(size), float(special.chdtrc(len(acf), size)))
 
 
 def _histogram(values: Floats, lowest: float, highest: float) -> Histogram:

@@ -1,6 +1,6 @@
 """A forecast in a few numbers, kept for each row so that it can be backtested at any level.
 
-A law's sketch is the normal score at each of some returns in its lower half. A panel's has also
+A law's summary is the normal score at each of some returns in its lower half. A panel's has also
 the main axes of its covariance, and how uncertain their sizes are, to serve any portfolio.
 """
 
@@ -17,7 +17,7 @@ from tempervol.engine.arrays import Floats
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.portfolios import Scenarios
 
-Sketch = dict[str, Any]
+QuantileSummary = dict[str, Any]
 
 HIGHEST_LEVEL = 0.9999
 _STEPS = np.array([0, 0.25, 0.55, 0.85, 1.2, 1.7, 2.6, 4.5, 10])  # 1 reaches the 1% quantile
@@ -27,23 +27,23 @@ _NODES, _NODE_WEIGHTS = hermegauss(9)
 _TAIL_DRAWS = 48
 
 
-def of_law(law: Mixture, var: float) -> Sketch:
+def of_law(law: Mixture, var: float) -> QuantileSummary:
     """`var` is the law's at 0.99."""
     reach = max(law.mean + var, 0.1 * law.volatility)
     scores = _scores(law.cdf(law.mean - reach * _STEPS))
     return {"mean": law.mean, "reach": reach, "scores": scores.round(5).tolist()}
 
 
-def of_scenarios(scenarios: Scenarios, few: Scenarios) -> Sketch:
+def of_scenarios(scenarios: Scenarios, few: Scenarios) -> QuantileSummary:
     """`few` are some of the scenarios' draws."""
     common = scenarios.loadings * np.sqrt(scenarios.common.mean(axis=1) * scenarios.weights)
     common, axes = common.reshape(len(common), -1), scenarios.loadings[:, :, 0]
-    for _ in range(3):  # the power method: members' factors differ in sign and order
+    for _ in range(3):  # the power method: particles' factors differ in sign and order
         axes = np.linalg.qr(common @ (common.T @ axes))[0]
     turn, sizes, _ = np.linalg.svd(axes.T @ common, full_matrices=False)
     axes = axes @ turn
     exposures = np.einsum("sa,skm->akm", axes, few.loadings)
-    draws = np.concatenate((np.einsum("akm,kdm->adm", exposures**2, few.common), few.own))
+    draws = np.concatenate((np.einsum("akm,kdm->adm", exposures**2, few.common), few.idiosyncratic))
     logs = np.log(draws + 1e-300)
     spread = np.square(logs - (logs.mean(axis=1) @ few.weights)[:, None, None])
     own = np.diag(scenarios.covariance) - np.square(axes * sizes).sum(axis=1)
@@ -60,9 +60,9 @@ class Tails:
     scores: Floats  # (rows, steps), falling
 
     @classmethod
-    def of(cls, sketches: Sequence[Mapping[str, Any]]) -> Self:
-        means, reaches, scores = (_stack(sketches, name) for name in ("mean", "reach", "scores"))
-        return cls(means, reaches, scores.reshape(len(sketches), len(_STEPS)))
+    def of(cls, summaries: Sequence[Mapping[str, Any]]) -> Self:
+        means, reaches, scores = (_stack(summaries, name) for name in ("mean", "reach", "scores"))
+        return cls(means, reaches, scores.reshape(len(summaries), len(_STEPS)))
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """Shaped (rows, probabilities), by cubic interpolation, and linear past the last step."""
@@ -96,14 +96,14 @@ class Tails:
 
 
 def for_portfolio(
-    sketches: Sequence[Mapping[str, Any]], holdings: Floats, returns: Floats
+    summaries: Sequence[Mapping[str, Any]], holdings: Floats, returns: Floats
 ) -> tuple[Tails, Floats, Floats]:
     """The tails, and each return's v and log predictive, with a log-normal portfolio variance."""
-    exposures = np.einsum("s,rsa->ra", holdings, _stack(sketches, "axes"))
-    parts = np.hstack((np.square(exposures), np.square(holdings) * _stack(sketches, "own")))
+    exposures = np.einsum("s,rsa->ra", holdings, _stack(summaries, "axes"))
+    parts = np.hstack((np.square(exposures), np.square(holdings) * _stack(summaries, "own")))
     variances = parts.sum(axis=1, keepdims=True)
-    doubts = np.expm1(np.minimum(_stack(sketches, "doubt"), 20))
-    spread = np.log1p((np.square(parts / variances) * doubts).sum(axis=1, keepdims=True))
+    uncertainties = np.expm1(np.minimum(_stack(summaries, "doubt"), 20))
+    spread = np.log1p((np.square(parts / variances) * uncertainties).sum(axis=1, keepdims=True))
     scales = np.sqrt(variances * np.exp(np.sqrt(spread) * _NODES - spread / 2))
     masses, reaches = _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), 2.5 * np.sqrt(variances)
     below = special.ndtr(-(reaches * _STEPS)[:, :, None] / scales[:, None]) @ masses
@@ -118,8 +118,8 @@ def _scores(probabilities: Floats) -> Floats:
     return np.asarray(np.clip(special.ndtri(probabilities), _LOWEST_SCORE, -_LOWEST_SCORE))
 
 
-def _stack(sketches: Sequence[Mapping[str, Any]], name: str) -> Floats:
-    return np.array([sketch[name] for sketch in sketches], float)
+def _stack(summaries: Sequence[Mapping[str, Any]], name: str) -> Floats:
+    return np.array([summary[name] for summary in summaries], float)
 
 
 def _short(values: Floats) -> Any:

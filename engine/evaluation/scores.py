@@ -62,7 +62,7 @@ class Score(Surprise):
     series: dict[str, SeriesScore] | None = None  # of a panel
     regimes: list[float] | None = None  # of a switching model: their filtered probabilities
     weights: dict[str, float] | None = None  # of an ensemble: its members' in that forecast
-    _sketch: dict[str, Any] | None = field(default=None, repr=False)  # of that forecast
+    _quantile_summary: dict[str, Any] | None = field(default=None, repr=False)  # of that forecast
 
 
 def surprise(v: float, log_predictive: float) -> dict[str, Any]:

@@ -21,18 +21,18 @@ _ABRUPT = 25.0
 
 
 @dataclass(frozen=True)
-class Notice:
+class ModelWarning:
     """A warning: `code` is for programs, `detail` for people."""
 
     code: str
     detail: str
 
 
-def review(data: Data, unit: Unit, intraday: bool) -> Iterator[Notice]:
+def review(data: Data, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
     """Warnings about one series."""
     returns, count = data.returns, int(data.informative.sum())
     if count < ENOUGH_ROWS:
-        yield Notice(
+        yield ModelWarning(
             "too_little_data",
             f"{count} informative returns so far. Below about {ENOUGH_ROWS}, forecasts lean on "
             "the prior: load more history before setting limits with them.",
@@ -45,7 +45,7 @@ def review(data: Data, unit: Unit, intraday: bool) -> Iterator[Notice]:
         yield from _prices(moves)
         yield from _unit(np.abs(moves), unit, intraday)
     for place in np.flatnonzero(np.abs(recent) > 100)[-1:]:
-        yield Notice(
+        yield ModelWarning(
             "implausible_return",
             f"The return at t={len(returns) - len(recent) + place + 1} is {recent[place]:g}%. "
             "Check that it is not a price, or in the wrong unit.",
@@ -54,7 +54,7 @@ def review(data: Data, unit: Unit, intraday: bool) -> Iterator[Notice]:
 
 def review_panel(
     data: Data, names: Sequence[str], active: Flags, unit: Unit, intraday: bool
-) -> Iterator[Notice]:
+) -> Iterator[ModelWarning]:
     """One warning of each kind, naming the series that it is about."""
     partners = twins(data.returns[-RECENT_ROWS:]).max(axis=0, initial=-1)
     found: dict[str, list[tuple[str, str]]] = {}
@@ -64,18 +64,18 @@ def review_panel(
             detail = (
                 f"It moves exactly with {names[partners[place]]}, so its copied rows are set aside."
             )
-            own = [Notice("duplicate_series", detail)]
+            own = [ModelWarning("duplicate_series", detail)]
         if active.any() and not active[place]:
             detail = "Too few returns, or none lately: left out of the default portfolios."
-            own.append(Notice("inactive_series", detail))
-        for notice in own:
-            found.setdefault(notice.code, []).append((name, notice.detail))
+            own.append(ModelWarning("inactive_series", detail))
+        for warning in own:
+            found.setdefault(warning.code, []).append((name, warning.detail))
     for code, ((name, detail), *others) in found.items():
         rest = ", ".join(other for other, _ in others[:10]) + (", ..." if len(others) > 10 else "")
-        yield Notice(code, f"{name}: {detail}" + (f" Likewise {rest}." if rest else ""))
+        yield ModelWarning(code, f"{name}: {detail}" + (f" Likewise {rest}." if rest else ""))
 
 
-def review_design(design: Floats, names: Sequence[str]) -> Iterator[Notice]:
+def review_design(design: Floats, names: Sequence[str]) -> Iterator[ModelWarning]:
     """`design` is shaped (regressors, rows)."""
     recent = design[:, -max(RECENT_ROWS, 3 * len(design)) :]
     if recent.shape[1] <= len(design):
@@ -83,7 +83,7 @@ def review_design(design: Floats, names: Sequence[str]) -> Iterator[Notice]:
     if not _dependent(recent).any():  # which the whole history then cannot be either
         return
     if involved := [name for name, flag in zip(names, _dependent(design), strict=True) if flag]:
-        yield Notice(
+        yield ModelWarning(
             "collinear_covariates",
             f"The data cannot tell apart {', '.join(involved)}: some mix of these regressors is "
             "always about zero. Their coefficients lean on the prior. Forecasts hold only while "
@@ -98,37 +98,37 @@ def _dependent(design: Floats) -> Flags:
     return np.asarray((np.abs(axes[:, sizes < 1e-9]) > 0.01).any(axis=1))
 
 
-def review_prior(data: Data, prior: Beta) -> Iterator[Notice]:
+def review_prior(data: Data, prior: Beta) -> Iterator[ModelWarning]:
     seen = data.values[-10 * RECENT_ROWS :][data.informative[-10 * RECENT_ROWS :]]
     if len(seen):
-        level, doubt = (
+        level, margin = (
             typical_log_variance(np.square(seen)),
             7 / np.sqrt(len(seen)),
         )  # 3 standard errors
-        if not prior.lower - doubt < level < prior.upper + doubt:
-            yield Notice(
+        if not prior.lower - margin < level < prior.upper + margin:
+            yield ModelWarning(
                 "prior_conflict",
                 "Returns of this size need a mu outside the bounds of its prior. "
                 "Check the unit, or use the default prior.",
             )
 
 
-def review_cloud(cloud: Cloud) -> Iterator[Notice]:
-    if (diversity := cloud.diversity) < 0.1 * cloud.members:
-        yield Notice(
+def review_cloud(cloud: Cloud) -> Iterator[ModelWarning]:
+    if (diversity := cloud.diversity) < 0.1 * cloud.particles:
+        yield ModelWarning(
             "low_diversity",
-            f"The {cloud.members} particles are worth only {diversity:.0f} distinct ones, so the "
+            f"The {cloud.particles} particles are worth only {diversity:.0f} distinct ones, so the "
             "Monte Carlo error is understated. Use tempering, more moves or more particles.",
         )
 
 
-def _stale(returns: Floats, stale: Flags) -> Notice:
+def _stale(returns: Floats, stale: Flags) -> ModelWarning:
     last = int(np.flatnonzero(stale)[-1])
     first = last
     while first and not abs(returns[first - 1] - returns[last]) >= ZERO:
         first -= 1
     what = "zeros" if abs(returns[last]) < ZERO else "equal values"
-    return Notice(
+    return ModelWarning(
         "stale_prices",
         f"{stale[-RECENT_ROWS:].sum()} of the last {min(len(stale), RECENT_ROWS)} rows look stale "
         f"and were treated as missing. The latest run of {what} is t={first + 1} to t={last + 1}. "
@@ -136,33 +136,33 @@ def _stale(returns: Floats, stale: Flags) -> Notice:
     )
 
 
-def _prices(moves: Floats) -> Iterator[Notice]:
+def _prices(moves: Floats) -> Iterator[ModelWarning]:
     latest = moves[-20:]
     if (latest > 0).all() and 0 < _median(np.abs(np.diff(latest))) < 0.1 * _median(latest):
-        yield Notice(
+        yield ModelWarning(
             "prices_as_returns",
             f"The last {len(latest)} values are all positive and close together, as prices are. "
             'If they are prices, register a model with "input": "prices".',
         )
 
 
-def _unit(sizes: Floats, unit: Unit, intraday: bool) -> Iterator[Notice]:
+def _unit(sizes: Floats, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
     typical = _median(sizes)
     given = f"A typical value is {typical / PERCENT_PER[unit]:.3g}, which is {typical:.3g}% a step"
     if unit == "percent" and typical < _SMALL_FOR_A_DAY and not intraday:
-        yield Notice(
+        yield ModelWarning(
             "unit_looks_wrong",
             f'{given}: very small for daily returns. If 0.01 means 1%, use "unit": "decimal".',
         )
     elif typical > _LARGE_FOR_A_DAY:
         mend = 'If 1 means 1%, use "unit": "percent"' if unit == "decimal" else "Check the unit"
-        yield Notice(
+        yield ModelWarning(
             "unit_looks_wrong", f"{given}: very large. {mend}, and that these are returns."
         )
     elif len(sizes) >= 4 * _FEWEST_TO_JUDGE:
         ratio = _median(sizes[-_FEWEST_TO_JUDGE:]) / typical
         if not 1 / _ABRUPT < ratio < _ABRUPT:
-            yield Notice(
+            yield ModelWarning(
                 "unit_looks_wrong",
                 f"The last {_FEWEST_TO_JUDGE} returns are {ratio:.2g} times the usual size. "
                 f"Check that they are still in the model's unit, {unit}.",

@@ -53,19 +53,22 @@ def for_each_draw(
     scenarios: Scenarios, chosen: Flags, lower: float, upper: float
 ) -> tuple[Floats, Floats]:
     """The weights (chosen series, draws) under draws of the covariance, and their chances."""
-    loadings, own, common = (
+    loadings, idiosyncratic, common = (
         scenarios.loadings[chosen],
-        scenarios.own[chosen, 0],
+        scenarios.idiosyncratic[chosen, 0],
         scenarios.common[:, 0],
     )
     if lower == -math.inf and upper == math.inf:
-        mean, _ = factor_posterior(loadings, 1 / own, 1 / common, np.ones((len(own), 1)))
-        holdings = (1 - np.einsum("skm,km->sm", loadings, mean)) / own
+        mean, _ = factor_posterior(
+            loadings, 1 / idiosyncratic, 1 / common, np.ones((len(idiosyncratic), 1))
+        )
+        holdings = (1 - np.einsum("skm,km->sm", loadings, mean)) / idiosyncratic
         return holdings / holdings.sum(axis=0), scenarios.weights
-    count = min(max(_SPREAD_BUDGET // len(own) ** 2, 32), 64)
-    members = evenly_spaced(scenarios.weights, count)
+    count = min(max(_SPREAD_BUDGET // len(idiosyncratic) ** 2, 32), 64)
+    particles = evenly_spaced(scenarios.weights, count)
     scaled = loadings * np.sqrt(common)
     draws = [
-        solve(scaled[..., m] @ scaled[..., m].T + np.diag(own[:, m]), lower, upper) for m in members
+        solve(scaled[..., m] @ scaled[..., m].T + np.diag(idiosyncratic[:, m]), lower, upper)
+        for m in particles
     ]
     return np.transpose(draws), np.full(count, 1 / count)

@@ -7,7 +7,7 @@ from tempervol.engine.arrays import Floats, Indices
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.kernels.forecasting import REACH, deposit_normals
 
-_BATCHES = 32  # of adjacent members, so that siblings mostly share a batch
+_BATCHES = 32  # of adjacent particles, so that siblings mostly share a batch
 _FINEST, _COARSEST = 0.02, 0.15  # spacing of the grid of log variances
 _NARROWEST = 0.8  # in spacings; the trapezoid rule is then good to 1e-5 for each normal
 _LIMIT = 60.0  # log variances are held within this
@@ -16,7 +16,7 @@ _BLUR = 0.03  # of simulated returns, as a share of their distance from the midd
 
 
 def from_normal_states(means: Floats, variances: Floats, weights: Floats) -> Mixture:
-    """Normal returns about zero, whose log variances are normal: `means` is (draws, members).
+    """Normal returns about zero, whose log variances are normal: `means` is (draws, particles).
 
     The states are integrated by the trapezoid rule, which keeps the far tails.
     """
@@ -38,7 +38,7 @@ def from_draws(
     locations: ArrayLike = 0.0,
     shape: tuple[Floats, Floats] | None = None,
 ) -> Mixture:
-    """One component a draw, with members on the last axis of every array. `shape` is nu and skew.
+    """One component a draw, with particles on the last axis of every array. `shape` is nu and skew.
 
     Draws in the same small cell are merged into a component with their mean and variance.
     """
@@ -67,7 +67,7 @@ def from_draws(
 
 
 def from_returns(returns: Floats, weights: Floats) -> Mixture:
-    """From simulated returns (draws, members), each blurred by a little of a normal."""
+    """From simulated returns (draws, particles), each blurred by a little of a normal."""
     lower, middle, upper = np.quantile(returns[:16], [0.25, 0.5, 0.75])
     offsets = returns - middle
     variances = _BLUR**2 * (np.square(offsets) + (upper - lower) ** 2) + 1e-300
@@ -82,5 +82,5 @@ def _number(keys: Indices) -> Indices:
     return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])
 
 
-def _batches(members: int) -> Indices:
-    return np.arange(members) * min(_BATCHES, members) // members
+def _batches(particles: int) -> Indices:
+    return np.arange(particles) * min(_BATCHES, particles) // particles

@@ -37,7 +37,7 @@ class Mixture:
     def __init__(self, components: Floats, batch_mass: Floats) -> None:
         """`components` has the rows location and scale, and for t errors also 1 / nu and skew.
 
-        `batch_mass` (batches, components) is what each batch of members puts on each component.
+        `batch_mass` (batches, components) is what each batch of particles puts on each component.
         The spread between batches gives the Monte Carlo error.
         """
         mass = batch_mass.sum(axis=0)

@@ -27,18 +27,20 @@ class Contribution:
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Draws of the covariance B diag(common) B' + diag(own), each as likely as its member."""
+    """Draws of the covariance B diag(common) B' + diag(idiosyncratic), by particle."""
 
-    loadings: Floats  # (series, factors, members)
-    own: Floats  # (series, draws, members)
-    common: Floats  # (factors, draws, members)
-    weights: Floats  # (members,)
+    loadings: Floats  # (series, factors, particles)
+    idiosyncratic: Floats  # (series, draws, particles)
+    common: Floats  # (factors, draws, particles)
+    weights: Floats  # (particles,)
 
     @cached_property
     def covariance(self) -> Floats:
         scaled = self.loadings * np.sqrt(self.common.mean(axis=1) * self.weights)
         scaled = scaled.reshape(len(scaled), -1)
-        return np.asarray(scaled @ scaled.T + np.diag(self.own.mean(axis=1) @ self.weights))
+        return np.asarray(
+            scaled @ scaled.T + np.diag(self.idiosyncratic.mean(axis=1) @ self.weights)
+        )
 
     def predictive(self, holdings: Floats) -> Mixture:
         return mixing.from_draws(np.log(self._variances(holdings) + 1e-300), self.weights)
@@ -54,7 +56,9 @@ class Scenarios:
             common = np.einsum(
                 "skm,km->s", self.loadings, exposures * (self.common * emphasis).sum(1)
             )
-            parts = holdings * (common + holdings * np.einsum("sdm,dm->s", self.own, emphasis))
+            parts = holdings * (
+                common + holdings * np.einsum("sdm,dm->s", self.idiosyncratic, emphasis)
+            )
             return np.asarray(parts / parts.sum())
 
         overall = shares(np.broadcast_to(self.weights, variances.shape))
@@ -68,23 +72,27 @@ class Scenarios:
 
     def volatility_bands(self, probabilities: Sequence[float]) -> Floats:
         """Quantiles of each series' unknown volatility, shaped (series, probabilities)."""
-        variances = self.own + np.einsum("skm,kdm->sdm", np.square(self.loadings), self.common)
+        variances = self.idiosyncratic + np.einsum(
+            "skm,kdm->sdm", np.square(self.loadings), self.common
+        )
         draws, weights = (
             variances.reshape(len(variances), -1),
-            np.tile(self.weights, len(self.own[0])),
+            np.tile(self.weights, len(self.idiosyncratic[0])),
         )
         summaries = summarise(np.sqrt(draws), weights / weights.sum())
         return np.array([[each.quantiles[level] for level in probabilities] for each in summaries])
 
     def first_draws(self, count: int) -> Self:
-        return type(self)(self.loadings, self.own[:, :count], self.common[:, :count], self.weights)
+        return type(self)(
+            self.loadings, self.idiosyncratic[:, :count], self.common[:, :count], self.weights
+        )
 
     def _exposures(self, holdings: Floats) -> Floats:
         return np.asarray(np.einsum("s,skm->km", holdings, self.loadings))
 
     def _variances(self, holdings: Floats) -> Floats:
         common = np.einsum("km,kdm->dm", np.square(self._exposures(holdings)), self.common)
-        return np.asarray(common + np.einsum("s,sdm->dm", np.square(holdings), self.own))
+        return np.asarray(common + np.einsum("s,sdm->dm", np.square(holdings), self.idiosyncratic))
 
 
 def series_scores(scenarios: Scenarios, values: Floats) -> Floats:
@@ -92,18 +100,22 @@ def series_scores(scenarios: Scenarios, values: Floats) -> Floats:
 
     The result is shaped (4, those series).
     """
-    seen, (_, draws, _) = ~np.isnan(values), scenarios.own.shape
+    seen, (_, draws, _) = ~np.isnan(values), scenarios.idiosyncratic.shape
     y, loadings = values[seen, None], np.tile(scenarios.loadings[seen], draws)
-    own = scenarios.own[seen].reshape(len(y), -1)
+    idiosyncratic = scenarios.idiosyncratic[seen].reshape(len(y), -1)
     common = scenarios.common.reshape(len(scenarios.common), -1)
     log_weights = np.log(np.tile(scenarios.weights, draws) + 1e-300)
-    alone = own + np.einsum("skm,km->sm", np.square(loadings), common)
+    alone = idiosyncratic + np.einsum("skm,km->sm", np.square(loadings), common)
 
-    mean, covariance = factor_posterior(loadings, 1 / own, 1 / common, y)
-    pulls = (y - np.einsum("skm,km->sm", loadings, mean)) / own  # the precision matrix times y
+    mean, covariance = factor_posterior(loadings, 1 / idiosyncratic, 1 / common, y)
+    pulls = (
+        y - np.einsum("skm,km->sm", loadings, mean)
+    ) / idiosyncratic  # the precision matrix times y
     blur = np.einsum("skm,skm->sm", loadings, np.einsum("mkj,sjm->skm", covariance, loadings))
-    given = np.minimum(own / np.maximum(1 - blur / own, 1e-12), alone)
-    log_size = np.log(own).sum(0) + np.log(common).sum(0) - np.linalg.slogdet(covariance)[1]
+    given = np.minimum(idiosyncratic / np.maximum(1 - blur / idiosyncratic, 1e-12), alone)
+    log_size = (
+        np.log(idiosyncratic).sum(0) + np.log(common).sum(0) - np.linalg.slogdet(covariance)[1]
+    )
     joint = log_weights - 0.5 * (log_size + (y * pulls).sum(axis=0))
     others = joint + 0.5 * (np.log(given) + np.square(pulls) * given)
     return np.concatenate(

@@ -11,7 +11,7 @@ from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.kernels.baseline import Baseline
 from tempervol.engine.kernels.forecasting import Simulated, simulate_ahead
 from tempervol.engine.kernels.layout import from_lanes
-from tempervol.engine.structures.process import NOTHING, ROW, Chain, Observed
+from tempervol.engine.structures.process import NOTHING, ROW, Observed, VolatilityProcess
 
 VARIANCE_PATHS = 2**16  # enough where the return is normal given the path of x
 _RETURN_STEPS, _MOST_RETURN_PATHS = 2**24, 2**19
@@ -20,32 +20,32 @@ _NODES, _NODE_WEIGHTS = hermegauss(7)
 
 
 @dataclass(frozen=True)
-class ChainHead:
-    """All that a chain's future depends on."""
+class ProcessHead:
+    """All that a process's future depends on."""
 
-    chain: Chain
+    process: VolatilityProcess
     parameters: Floats
-    ends: Singles  # (draws, members)
+    ends: Singles  # (draws, particles)
     lead: Observed = NOTHING  # what was observed at the ends
     baseline: Baseline = NO_BASELINE
 
     @property
     def feeds_back(self) -> bool:
         """Whether a return changes the variance of the next."""
-        return self.chain.form.leverage or bool(self.baseline.rule.power)
+        return self.process.form.leverage or bool(self.baseline.rule.power)
 
     def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulated:
-        """About this many paths in all. The results are shaped (draws, members)."""
+        """About this many paths in all. The results are shaped (draws, particles)."""
         laws, means = self._first_step()
         starts = np.tile(means, (1, max(paths // self.ends.size, 1), 1))
-        form, stride = self.chain.form, self.chain.stride
+        form, stride = self.process.form, self.process.stride
         blocks = simulate_ahead(laws, form, starts, horizon, stride, self.baseline, rng)
         return Simulated(*(from_lanes(block, self.ends.shape[1]) for block in blocks))
 
     def normal_state(self, horizon: int) -> tuple[Floats, Floats] | None:
-        """The mean (draws, members) and variance (members,) of x at a horizon, if it is normal."""
-        (mu, phi, tau2), steps = self.chain.step(self.parameters), horizon * self.chain.stride
-        if self.chain.is_linear and not self.feeds_back:
+        """The mean (draws, particles) and variance (particles,) of x at a horizon, if normal."""
+        (mu, phi, tau2), steps = self.process.step(self.parameters), horizon * self.process.stride
+        if self.process.is_linear and not self.feeds_back:
             return mu + phi**steps * (self.ends - mu), tau2 * (1 - phi ** (2 * steps)) / (
                 1 - phi**2
             )
@@ -56,12 +56,12 @@ class ChainHead:
         return mu + from_lanes(means, len(mu)), variances.astype(float)
 
     def _first_step(self) -> tuple[Singles, Singles]:
-        laws = [self.chain.laws(self.parameters, end, self.lead) for end in self.ends]
+        laws = [self.process.laws(self.parameters, end, self.lead) for end in self.ends]
         return laws[0], np.stack([law[:, ROW["first_mean"]] for law in laws], axis=1)
 
 
 def predict_step(
-    head: ChainHead,
+    head: ProcessHead,
     weights: Floats,
     locations: Floats | None,
     horizon: int,
@@ -69,9 +69,9 @@ def predict_step(
 ) -> Mixture:
     """The law of the one return `horizon` steps ahead, with its state integrated by quadrature.
 
-    `weights` and any `locations` are shaped (members,), or (regimes, members).
+    `weights` and any `locations` are shaped (particles,), or (regimes, particles).
     """
-    shape, normal = head.chain.shape(head.parameters), head.normal_state(horizon)
+    shape, normal = head.process.shape(head.parameters), head.normal_state(horizon)
     if normal and shape is None and locations is None:
         return mixing.from_normal_states(*normal, weights)
     if normal:
@@ -85,7 +85,7 @@ def predict_step(
 
 
 def predict_sum(
-    head: ChainHead,
+    head: ProcessHead,
     weights: Floats,
     locations: Floats | None,
     horizon: int,
@@ -93,10 +93,10 @@ def predict_sum(
 ) -> Mixture:
     """The law of the sum of the next returns, from simulated paths.
 
-    Any `locations` are the sums of the means, shaped (members,), or (1, members) or as the paths.
+    Any `locations` are the sums of the means, shaped (particles,), (1, particles) or as the paths.
     """
     where = 0.0 if locations is None else locations
-    if head.chain.form.heavy_tails or head.feeds_back:
+    if head.process.form.heavy_tails or head.feeds_back:
         paths = min(max(_RETURN_STEPS // horizon, VARIANCE_PATHS), _MOST_RETURN_PATHS)
         totals = head.simulate(horizon, paths, rng).total_return.astype(float)
         return mixing.from_returns(totals + where, weights)

@@ -17,7 +17,7 @@ class Summary:
 
 
 def summarise(draws: Floats, weights: Floats) -> list[Summary]:
-    """One summary for each row of `draws` (rows, members)."""
+    """One summary for each row of `draws` (rows, particles)."""
     means = (draws * weights).sum(axis=1)
     deviations = np.sqrt((np.square(draws - means[:, None]) * weights).sum(axis=1))
     summaries = []

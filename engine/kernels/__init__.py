@@ -1,1 +1,1 @@
-"""Compiled loops. Each runs 16 members of the cloud side by side in vector lanes."""
+"""Compiled loops. Each runs 16 particles of the cloud side by side in vector lanes."""

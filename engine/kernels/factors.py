@@ -1,6 +1,6 @@
 """Integrates out, or draws, the K factors of each row, in time linear in the number of series.
 
-With V the series' own variances and B their loadings, a row is summed up by B'V^-1 B, B'V^-1 y
+With V the idiosyncratic variances and B their loadings, a row is summed up by B'V^-1 B, B'V^-1 y
 and the log likelihood at f = 0. Those sums are a block shaped (groups, time, entries, 16): the
 lower triangle by rows, then the vector, then the number.
 """

@@ -1,9 +1,9 @@
-"""The parts of a particle filter, run for 16 members at once.
+"""The parts of a particle filter, run for 16 particles at once.
 
-Time is cut into spans, and the filter resamples (multinomially) between spans. Particles are
-proposed from q and weighted by its misfit. With no stand-ins and a span for each observation
-this is the paper's bootstrap filter. With fitted stand-ins the weights barely vary, so long spans
-and a handful of particles suffice.
+Time is cut into spans, and the filter resamples (multinomially) between spans. FilterParticles are
+proposed from q and weighted by its misfit. With no site approximations and a span for each
+observation this is the paper's bootstrap filter. With fitted site approximations the weights barely
+vary, so long spans and a handful of particles suffice.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from tempervol.engine.kernels.process import (
     linearise,
     log_likelihood,
     next_mean,
-    stand_in,
+    site_approximation,
     step_variance,
 )
 from tempervol.engine.kernels.simd import (
@@ -42,7 +42,7 @@ from tempervol.engine.kernels.simd import (
 _FEWEST_TO_INDEX = 48
 
 
-class Particles(NamedTuple):
+class FilterParticles(NamedTuple):
     """A filter's working space. Every array has 16 lanes as its last axis."""
 
     guide: Singles  # (3, time): gain and pull from `look_ahead`, and a spare path
@@ -63,7 +63,7 @@ def run_filter(
     exponent: float,
     stream: Words,
     reference: Singles,
-    particles: Particles,
+    particles: FilterParticles,
 ) -> Lanes:
     """Filter for q(x) misfit(x)^exponent, and return the log of its estimated normaliser.
 
@@ -106,7 +106,7 @@ def run_filter(
 @inline
 def log_misfit(law: Law, sites: Sites, guide: Singles, t: int, x: Lanes, mean: Lanes) -> Lanes:
     """What q misses at t: of the likelihood, and of the `mean` of the next state."""
-    misfit = log_likelihood(law, sites, t, x) - stand_in(sites, t, x)
+    misfit = log_likelihood(law, sites, t, x) - site_approximation(sites, t, x)
     if is_linear(sites.form) or t + 1 == guide.shape[1]:
         return misfit
     intercept, slope = linearise(law, sites, t)
@@ -150,7 +150,7 @@ def _cell(place: Lanes, count: int) -> Lanes:
 
 
 @inline
-def draw_ends(stream: Words, particles: Particles, ends: Singles) -> None:
+def draw_ends(stream: Words, particles: FilterParticles, ends: Singles) -> None:
     """Fill `ends` from the filter's last particles, by systematic sampling in a random order."""
     cumulative = particles.rows[0]
     total, _ = accumulate(particles.log_weights[-1], cumulative)
@@ -163,7 +163,7 @@ def draw_ends(stream: Words, particles: Particles, ends: Singles) -> None:
 
 @inline
 def simulate_backward(
-    law: Law, sites: Sites, cuts: Indices, stream: Words, particles: Particles, path: Singles
+    law: Law, sites: Sites, cuts: Indices, stream: Words, particles: FilterParticles, path: Singles
 ) -> None:
     """Overwrite `path`, choosing each span's particle given the spans after it."""
     guide, states, all_log_weights, rows = particles

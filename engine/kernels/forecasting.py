@@ -10,7 +10,7 @@ from tempervol.engine.kernels.baseline import Baseline, absorb, level
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
-from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_kick
+from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_term
 from tempervol.engine.kernels.simd import Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 
@@ -24,16 +24,16 @@ def deposit_normals(
 ) -> None:
     """Add normal distributions to `mass` (batches, nodes), in units of the grid's spacing.
 
-    `means` is shaped (draws, members); the other inputs have one entry a member. On an even
+    `means` is shaped (draws, particles); the other inputs have one entry a particle. On an even
     grid, a normal density follows from its neighbour by two multiplications.
     """
     last = mass.shape[1] - 1
-    for member in range(len(weights)):
-        deviation, row = deviations[member], mass[batches[member]]
+    for particle in range(len(weights)):
+        deviation, row = deviations[particle], mass[batches[particle]]
         sharpness = 1 / deviation**2
         decay, steps = math.exp(-sharpness), int(REACH * deviation)
-        height = weights[member] / (len(means) * deviation * math.sqrt(2 * math.pi))
-        for mean in means[:, member]:
+        height = weights[particle] / (len(means) * deviation * math.sqrt(2 * math.pi))
+        for mean in means[:, particle]:
             nearest = min(max(round(mean), 0), last)
             gap = min(max(nearest - mean, -0.5), 0.5)
             above = below = height * math.exp(-0.5 * sharpness * gap * gap)
@@ -96,7 +96,7 @@ def _simulate(
     ceiling, unit = _BASELINE_RISE * max(now, baseline.long_run), now**rule.power / baseline.opening
     for group in range(first, stop):
         law, stream = law_of(laws, group), streams[group]
-        usual = sqrt(law.tau2 - law.kick * law.kick)
+        usual = sqrt(law.tau2 - law.leverage * law.leverage)
         for draw in range(means.shape[1]):
             fill_normal(stream, noise)
             mean, spread = load(means[group], draw), sqrt(law.first_variance)
@@ -112,7 +112,7 @@ def _simulate(
                 if not (form.heavy_tails or form.leverage or rule.power):
                     continue
                 error = _draw_error(law, form, stream, pair)
-                mean += leverage_kick(law, form, error)
+                mean += leverage_term(law, form, error)
                 value = law.location + scale * error
                 if rule.power:
                     rise = rule.power * log(level(rule, recent, long_run) / now)

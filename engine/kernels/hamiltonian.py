@@ -39,17 +39,17 @@ def trajectories(
     sites: Sites,
     paths: Singles,
     tuning: Singles,
-    hurdles: Floats,
+    thresholds: Floats,
     rng: np.random.Generator,
 ) -> Floats:
-    """Run one trajectory from each path, and adopt its end where the energy lost passes the hurdle.
+    """Run a trajectory from each path. Adopt its end where the energy lost passes the threshold.
 
     `tuning` (groups, 2, 16) is the step size and the number of steps. The result (groups, 2, 16)
     is the energy lost, and the squared distance travelled in the metric of the mass matrix.
     """
     groups, steps, _ = paths.shape
     outcome = np.empty((groups, 2, LANES))
-    inputs = laws, sites, tuning, seed_streams(rng, groups), paths, hurdles, outcome
+    inputs = laws, sites, tuning, seed_streams(rng, groups), paths, thresholds, outcome
     launch(_travel, groups, paths.size * 4, *inputs, scratch=[(4, steps)])
     return outcome
 
@@ -63,7 +63,7 @@ def _travel(
     tuning: Singles,
     streams: Words,
     paths: Singles,
-    hurdles: Floats,
+    thresholds: Floats,
     outcome: Floats,
     work: Singles,
 ) -> None:
@@ -91,7 +91,7 @@ def _travel(
             store(velocity, t, load(x, t) - load(path, t))
         store(outcome[group], 0, lost)
         store(outcome[group], 1, _mass_norm(law, sites, velocity))
-        adopt(lost > load(hurdles, group), x, path)
+        adopt(lost > load(thresholds, group), x, path)
 
 
 @inline

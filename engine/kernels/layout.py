@@ -1,7 +1,7 @@
-"""How a cloud lies in memory: blocks shaped (groups, rows, 16), one member to a lane.
+"""How a cloud lies in memory: blocks shaped (groups, rows, 16), one particle to a lane.
 
-When the number of members is no multiple of 16, the last group is filled up with copies of the
-first members. What the kernels compute in those lanes is never read.
+When the number of particles is no multiple of 16, the last group is filled up with copies of the
+first particles. What the kernels compute in those lanes is never read.
 """
 
 from collections.abc import Sequence
@@ -15,32 +15,32 @@ from tempervol.engine.kernels.simd import LANES
 from tempervol.engine.kernels.threads import launch
 
 
-def group_count(members: int) -> int:
-    return -(-members // LANES)
+def group_count(particles: int) -> int:
+    return -(-particles // LANES)
 
 
 def to_lanes(rows: Array, dtype: DTypeLike = np.float32) -> Array:
-    """(rows, members) as (groups, rows, 16)."""
-    count, members = rows.shape
-    groups = group_count(members)
-    if members % LANES:
+    """(rows, particles) as (groups, rows, 16)."""
+    count, particles = rows.shape
+    groups = group_count(particles)
+    if particles % LANES:
         rows = rows.take(np.arange(groups * LANES), axis=1, mode="wrap")
     return np.array(rows.reshape(count, groups, LANES).swapaxes(0, 1), dtype, order="C")
 
 
-def from_lanes(block: Array, members: int) -> Array:
-    """(groups, rows, 16) as (rows, members)."""
+def from_lanes(block: Array, particles: int) -> Array:
+    """(groups, rows, 16) as (rows, particles)."""
     groups, count, _ = block.shape
-    return block.swapaxes(0, 1).reshape(count, groups * LANES)[:, :members]
+    return block.swapaxes(0, 1).reshape(count, groups * LANES)[:, :particles]
 
 
 def flat(values: Array, dtype: DTypeLike = np.float32) -> Array:
-    """(members,) as (groups, 16)."""
+    """(particles,) as (groups, 16)."""
     return to_lanes(values[None], dtype)[:, 0]
 
 
 def shared(values: Array) -> Singles:
-    """(rows,) as a block of one group, which stands for every member."""
+    """(rows,) as a block of one group, which stands for every particle."""
     return values.astype(np.float32).repeat(LANES).reshape(1, -1, LANES)
 
 
@@ -50,8 +50,8 @@ def own(block: Array, group: int) -> int:
     return group if len(block) > 1 else 0
 
 
-def select_members(blocks: Sequence[Singles], ancestors: Indices) -> Singles:
-    """The blocks joined into one, whose member i is a copy of member ancestors[i]."""
+def select_particles(blocks: Sequence[Singles], ancestors: Indices) -> Singles:
+    """The blocks joined into one, whose particle i is a copy of particle ancestors[i]."""
     sources = flat(ancestors, np.intp)
     out = np.empty((len(sources), sum(block.shape[1] for block in blocks), LANES), np.float32)
     start = 0

@@ -7,7 +7,7 @@ import numpy as np
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.filtering import (
-    Particles,
+    FilterParticles,
     draw_ends,
     log_misfit,
     particle_shapes,
@@ -88,7 +88,7 @@ def _filter(
     log_weights: Singles,
     rows: Singles,
 ) -> None:
-    particles = Particles(guide, states, log_weights, rows)
+    particles = FilterParticles(guide, states, log_weights, rows)
     for group in range(first, stop):
         law, sites = law_of(laws, group), sites_of(all_sites, group)
         stream, path = streams[group], paths[group]

@@ -1,8 +1,8 @@
-"""What the path kernels share: a log variance x, its observations, and their stand-ins.
+"""What the path kernels share: a log variance x, its observations, and their site approximations.
 
-With a Gaussian stand-in for each observation, the path's posterior becomes a Gaussian Markov
-chain q(x | theta). The kernels propose from q and correct by the true densities, so a poor
-stand-in costs speed and never exactness.
+With a Gaussian site approximation for each observation, the path's posterior becomes a Gaussian
+Markov process q(x | theta). The kernels propose from q and correct by the true densities, so a poor
+site approximation costs speed and never exactness.
 
 The optional parts of the model are flags, not types. A branch costs nothing beside 16 lanes of
 arithmetic, and every model then runs on the same compiled code.
@@ -20,12 +20,12 @@ from tempervol.engine.kernels.layout import own
 from tempervol.engine.kernels.simd import Lanes, call_each, load, singles, sqrt, store, where
 
 LOG_TWO_PI = math.log(2 * math.pi)
-LARGEST_KICK = 30.0  # keeps leverage finite at states that no posterior reaches
-HEAVY_KICK = 6.0  # with heavy tails the kick levels off here, so exp(x) keeps all its moments
+LARGEST_ERROR = 30.0  # keeps leverage finite at states that no posterior reaches
+ERROR_PLATEAU = 6.0  # with heavy tails leverage levels off here, so exp(x) keeps its moments
 
 
 class Law(NamedTuple):
-    """Each member's parameters, for one step of the path. Blocks have them as rows, in order."""
+    """Each particle's parameters, for one step of the path. Blocks have them as rows, in order."""
 
     mu: Lanes
     phi: Lanes
@@ -33,7 +33,7 @@ class Law(NamedTuple):
     first_mean: Lanes  # of the first state, less mu
     first_variance: Lanes
     location: Lanes  # the mean of the returns
-    kick: Lanes  # rho tau: what an error of 1 adds to the next state
+    leverage: Lanes  # rho tau: what an error of 1 adds to the next state
     nu: Lanes  # this and the next four describe Hansen's skew t, with variance 1
     skew: Lanes
     shift: Lanes
@@ -52,7 +52,7 @@ class Form(NamedTuple):
 
 
 class Sites(NamedTuple):
-    """One entry a step. The stand-in is exp(slope u - precision u^2 / 2), for u = x - centre.
+    """One entry a step. Its approximation is exp(slope u - precision u^2 / 2), for u = x - centre.
 
     All but the first two are blocks (groups, time, 16), or shared blocks of one group.
     """
@@ -68,16 +68,16 @@ class Sites(NamedTuple):
 @inline
 def law_of(laws: Singles, group: int) -> Law:
     rows = laws[own(laws, group)]
-    chain = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3), load(rows, 4)
+    process = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3), load(rows, 4)
     errors = load(rows, 7), load(rows, 8), load(rows, 9), load(rows, 10), load(rows, 11)
-    return Law(*chain, load(rows, 5), load(rows, 6), *errors, load(rows, 12))
+    return Law(*process, load(rows, 5), load(rows, 6), *errors, load(rows, 12))
 
 
 @inline
 def sites_of(sites: Sites, group: int) -> Sites:
     residual, part = sites.residual[own(sites.residual, group)], own(sites.centre, group)
-    stand_ins = sites.centre[part], sites.slope[part], sites.precision[part]
-    return Sites(sites.form, sites.exponent, residual, *stand_ins)
+    approximations = sites.centre[part], sites.slope[part], sites.precision[part]
+    return Sites(sites.form, sites.exponent, residual, *approximations)
 
 
 @inline
@@ -93,7 +93,7 @@ def log_likelihood(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
 
 
 @inline
-def stand_in(sites: Sites, t: int, x: Lanes) -> Lanes:
+def site_approximation(sites: Sites, t: int, x: Lanes) -> Lanes:
     u = x - load(sites.centre, t)
     return u * (load(sites.slope, t) - 0.5 * load(sites.precision, t) * u)
 
@@ -107,11 +107,11 @@ def drift_mean(law: Law, form: Form, x: Lanes) -> Lanes:
 
 
 @inline
-def leverage_kick(law: Law, form: Form, error: Lanes) -> Lanes:
-    error = clip(error, -LARGEST_KICK, LARGEST_KICK)
+def leverage_term(law: Law, form: Form, error: Lanes) -> Lanes:
+    error = clip(error, -LARGEST_ERROR, LARGEST_ERROR)
     if form.heavy_tails:
-        error /= sqrt(1 + error * error / HEAVY_KICK**2)
-    return law.kick * error
+        error /= sqrt(1 + error * error / ERROR_PLATEAU**2)
+    return law.leverage * error
 
 
 @inline
@@ -120,7 +120,7 @@ def next_mean(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
     mean = drift_mean(law, sites.form, x)
     if sites.form.leverage and sites.exponent[t]:
         error = (load(sites.residual, t) - law.location) * exp(-0.5 * x)
-        mean += leverage_kick(law, sites.form, error)
+        mean += leverage_term(law, sites.form, error)
     return mean
 
 
@@ -130,7 +130,7 @@ def step_variance(law: Law, sites: Sites, t: int) -> Lanes:
     if t == 0:
         return law.first_variance
     if sites.form.leverage and sites.exponent[t - 1]:
-        return law.tau2 - law.kick * law.kick
+        return law.tau2 - law.leverage * law.leverage
     return law.tau2
 
 
@@ -141,7 +141,7 @@ def is_linear(form: Form) -> bool:
 
 @inline
 def linearise(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes]:
-    """`next_mean` near the stand-in's centre, as an intercept and a slope in x - mu."""
+    """`next_mean` near the site approximation's centre, as an intercept and a slope in x - mu."""
     if is_linear(sites.form):
         return singles(0), law.phi
     centre = load(sites.centre, t)
@@ -173,7 +173,7 @@ def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> None:
 
 
 def continued(laws: Singles, sites: Sites, states: Singles) -> Singles:
-    """The laws of a stretch that follows these states (groups, 16), at the last of the sites."""
+    """The laws of a window that follows these states (groups, 16), at the last of the sites."""
     laws = laws.copy()
     _continue(laws, sites, np.ascontiguousarray(states))
     return laws

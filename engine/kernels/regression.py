@@ -1,6 +1,6 @@
-"""Weighted least squares for each member, with weights exponent / exp(x).
+"""Weighted least squares for each particle, with weights exponent / exp(x).
 
-Regressors are shaped (1, regressors, time) if all members share them, and otherwise
+Regressors are shaped (1, regressors, time) if all particles share them, and otherwise
 (groups, regressors, time, 16). Sums are in double precision: the weights span many magnitudes.
 """
 
@@ -17,17 +17,17 @@ _TILE = 64  # steps whose weights stay in the first-level cache
 
 
 def normal_equations(
-    states: Singles, exponents: Floats, regressors: Array, values: Floats, members: int
+    states: Singles, exponents: Floats, regressors: Array, values: Floats, particles: int
 ) -> tuple[Floats, Floats]:
-    """X'WX (members, regressors, regressors) and X'Wy (members, regressors)."""
+    """X'WX (particles, regressors, regressors) and X'Wy (particles, regressors)."""
     groups, count = len(states), regressors.shape[1]
     sums = np.zeros((groups, count, count + 1, LANES))
     inputs = states, np.ascontiguousarray(exponents), regressors, np.ascontiguousarray(values), sums
     size = states.size * (8 + count * count) // 32
     launch(_add_up, groups, size, *inputs, scratch=[(2, _TILE)], scratch_type=np.float64)
-    by_member = np.moveaxis(sums, 3, 1).reshape(-1, count, count + 1)[:members]
-    lower = by_member[..., :count]
-    return lower + np.tril(lower, -1).swapaxes(1, 2), by_member[..., count]
+    by_particle = np.moveaxis(sums, 3, 1).reshape(-1, count, count + 1)[:particles]
+    lower = by_particle[..., :count]
+    return lower + np.tril(lower, -1).swapaxes(1, 2), by_particle[..., count]
 
 
 @kernel

@@ -1,7 +1,7 @@
-"""Fits the Gaussian stand-ins: a variational approximation to each path's posterior.
+"""Fits the Gaussian site approximations: a variational approximation to each path's posterior.
 
-Each stand-in is the parabola through its log likelihood at the three Gauss-Hermite points of the
-state's marginal under q. That changes q, so the two are improved in turn.
+Each site approximation is the parabola through its log likelihood at the three Gauss-Hermite points
+of the state's marginal under q. That changes q, so the two are improved in turn.
 """
 
 import numpy as np
@@ -25,10 +25,10 @@ from tempervol.engine.kernels.threads import launch
 _MEMORY = 0.9  # of the local average that the states start from
 
 
-def fit_stand_ins(
+def fit_site_approximations(
     laws: Singles, sites: Sites, variances: Singles, rounds: int, tolerance: float, *, fresh: bool
 ) -> Floats:
-    """Fit the sites' stand-ins in place, with `variances` (groups, time, 16) as q's marginals.
+    """Fit the sites' approximations in place, with `variances` (groups, time, 16) as q's marginals.
 
     Unless `fresh`, it goes on from the centres and variances that are there. It stops early once
     no marginal changes by `tolerance`. Returns each lane's lower bound on log p(y | theta).
@@ -97,7 +97,7 @@ def _pressure(law: Law, sites: Sites, t: int) -> Lanes:
 
 @inline
 def _refit(law: Law, sites: Sites, variance: Singles) -> Lanes:
-    """Fit the stand-ins to the marginals, and return the expected log likelihood."""
+    """Fit the site approximations to the marginals, and return the expected log likelihood."""
     expected = doubles(0)
     for t in range(len(variance)):
         centre, reach = load(sites.centre, t), sqrt(3 * clip(load(variance, t), 0.01, 2.0))

@@ -14,7 +14,7 @@ from tempervol.engine.arrays import Floats, Indices, Singles, Words
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import log, maximum, minimum
 from tempervol.engine.kernels.filtering import (
-    Particles,
+    FilterParticles,
     accumulate,
     particle_shapes,
     search,
@@ -53,12 +53,12 @@ def correlated_step(
     old_laws: Singles,
     new_laws: Singles,
     paths: Singles,
-    hurdles: Floats,
+    thresholds: Floats,
     rng: np.random.Generator,
 ) -> Floats:
     """Returns each lane's gain in estimated log likelihood from the old law to the new.
 
-    `paths` are drawn again in place: under the new law where the gain passes the hurdle, and
+    `paths` are drawn again in place: under the new law where the gain passes the threshold, and
     under the old law elsewhere. Each span may have an observation at its last step only.
     """
     (groups, steps, _), count = paths.shape, bootstrap.particles
@@ -66,7 +66,7 @@ def correlated_step(
     streams = np.stack([seed_streams(rng, groups) for _ in range(3)], axis=1)
     inputs = old_laws, new_laws, bootstrap.sites, bootstrap.cuts, sorting_network(count), streams
     shapes = [(2, steps), *particle_shapes(steps, len(bootstrap.cuts) - 1, count)]
-    launch(_step, groups, paths.size * count, *inputs, paths, hurdles, gains, scratch=shapes)
+    launch(_step, groups, paths.size * count, *inputs, paths, thresholds, gains, scratch=shapes)
     return gains.ravel()
 
 
@@ -95,7 +95,7 @@ def _step(
     network: Indices,
     streams: Words,
     paths: Singles,
-    hurdles: Floats,
+    thresholds: Floats,
     gains: Floats,
     kept: Singles,
     guide: Singles,
@@ -103,7 +103,7 @@ def _step(
     log_weights: Singles,
     rows: Singles,
 ) -> None:
-    particles = Particles(guide, states, log_weights, rows)
+    particles = FilterParticles(guide, states, log_weights, rows)
     for group in range(first, stop):
         sites, path, gain = sites_of(all_sites, group), paths[group], doubles(0)
         common, stream, backward = streams[group, 0], streams[group, 1], streams[group, 2]
@@ -116,7 +116,7 @@ def _step(
             gain = _filter(law, sites, *inputs, particles) - gain
             simulate_backward(law, sites, cuts, backward, particles, guide[2] if replay else path)
         store(gains, group, gain)
-        adopt(gain > load(hurdles, group), guide[2], path)
+        adopt(gain > load(thresholds, group), guide[2], path)
 
 
 @inline
@@ -130,7 +130,7 @@ def _filter(
     replay: bool,
     path: Singles,
     kept: Singles,
-    particles: Particles,
+    particles: FilterParticles,
 ) -> Lanes:
     """Unless it is a `replay`, particle 0 follows `path`, and its noise and uniforms are `kept`."""
     _, states, all_log_weights, rows = particles

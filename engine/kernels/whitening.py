@@ -1,6 +1,6 @@
 """Maps paths to the white noise that generates them under q, and back.
 
-A path's log weight is log p(y, x | theta) - log q(x | theta). Carrying a path from one q to
+A path's log weight is log p(y, x | theta) - log q(x | theta). Transporting a path from one q to
 another with its noise fixed changes the target density, Jacobian included, by the difference of
 the two log weights.
 """
@@ -87,7 +87,7 @@ def _draw(
 
 
 def weigh_paths(laws: Singles, sites: Sites, paths: Singles) -> Floats:
-    """The log weights, one a lane. With no stand-ins they are the log likelihoods."""
+    """The log weights, one a lane. With no site approximations they are the log likelihoods."""
     groups, steps, _ = paths.shape
     weights = np.empty((groups, LANES))
     launch(_weigh, groups, paths.size, laws, sites, paths, weights, scratch=[(3, steps)])
@@ -109,21 +109,34 @@ def _weigh(
         store(weights, group, whiten(law, sites_of(sites, group), paths[group], work[2], work))
 
 
-def carry_paths(
-    old: tuple[Singles, Sites], new: tuple[Singles, Sites], paths: Singles, hurdles: Floats | None
+def transport_paths(
+    old: tuple[Singles, Sites],
+    new: tuple[Singles, Sites],
+    paths: Singles,
+    thresholds: Floats | None,
 ) -> Floats:
-    """Carry `paths` in place from the old laws and sites to the new, and return each lane's gain
-    in log weight. A lane whose gain does not pass its hurdle (groups, 16) keeps its path.
+    """Transport `paths` in place from the old laws and sites to the new, and return each lane's
+    gain in log weight. A lane whose gain does not pass its threshold (groups, 16) keeps its path.
     """
     groups, steps, _ = paths.shape
     gains = np.empty((groups, LANES))
-    hurdles = np.full_like(gains, -np.inf) if hurdles is None else hurdles
-    launch(_carry, groups, 2 * paths.size, *old, *new, paths, hurdles, gains, scratch=[(3, steps)])
+    thresholds = np.full_like(gains, -np.inf) if thresholds is None else thresholds
+    launch(
+        _transport,
+        groups,
+        2 * paths.size,
+        *old,
+        *new,
+        paths,
+        thresholds,
+        gains,
+        scratch=[(3, steps)],
+    )
     return gains.ravel()
 
 
 @kernel
-def _carry(
+def _transport(
     first: int,
     stop: int,
     old_laws: Singles,
@@ -131,16 +144,16 @@ def _carry(
     new_laws: Singles,
     new_sites: Sites,
     paths: Singles,
-    hurdles: Floats,
+    thresholds: Floats,
     gains: Floats,
     work: Singles,
 ) -> None:
     for group in range(first, stop):
-        path, carried = paths[group], work[2]
-        before = whiten(law_of(old_laws, group), sites_of(old_sites, group), path, carried, work)
-        gain = colour(law_of(new_laws, group), sites_of(new_sites, group), carried, work) - before
+        path, moved = paths[group], work[2]
+        before = whiten(law_of(old_laws, group), sites_of(old_sites, group), path, moved, work)
+        gain = colour(law_of(new_laws, group), sites_of(new_sites, group), moved, work) - before
         store(gains, group, gain)
-        adopt(gain > load(hurdles, group), carried, path)
+        adopt(gain > load(thresholds, group), moved, path)
 
 
 @inline

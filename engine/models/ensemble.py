@@ -14,7 +14,7 @@ from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.data.data import Data, check_names
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation.scores import Score
-from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.summaries import Summary
 from tempervol.engine.models.fit import Health, Model, Snapshot
@@ -140,7 +140,7 @@ class EnsembleFit(OneSeriesFit):
 
     def draws(self) -> tuple[dict[str, Floats], Floats]:
         """Resampled to equal weights, since the members have different ones."""
-        count, found = min(fit._cloud.members for fit in self._fits), dict[str, Floats]()
+        count, found = min(fit._cloud.particles for fit in self._fits), dict[str, Floats]()
         for name, fit in self.members.items():
             values, weights = fit.draws()
             chosen = evenly_spaced(weights, count)
@@ -151,9 +151,9 @@ class EnsembleFit(OneSeriesFit):
         """That of the member in the worst state."""
         return min((fit.health() for fit in self._fits), key=lambda h: h.diversity / h.particles)
 
-    def warnings(self, *, intraday: bool = False) -> list[Notice]:
-        found = (notice for fit in self._fits for notice in fit.warnings(intraday=intraday))
-        return [*{notice.code: notice for notice in found}.values()]
+    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
+        found = (warning for fit in self._fits for warning in fit.warnings(intraday=intraday))
+        return [*{warning.code: warning for warning in found}.values()]
 
     def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
         """The members' means and quantiles, averaged with their present weights."""
@@ -174,7 +174,7 @@ class EnsembleFit(OneSeriesFit):
         return Mixture._pooled(laws, np.exp(self._log_weights))
 
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
-        fits, crossings = zip(*(fit._advance(data, on_stage) for fit in self._fits), strict=True)
+        fits, results = zip(*(fit._advance(data, on_stage) for fit in self._fits), strict=True)
         records, gain = self._records, 0.0
         if data.informative[-1]:
             pairs = zip(fits, self._fits, strict=True)
@@ -182,7 +182,7 @@ class EnsembleFit(OneSeriesFit):
             gain = float(np.logaddexp.reduce(self._log_weights + scores))
             records = self.model.forgetting * records + scores
         following = type(self)(self.model, fits, records - records.max(), self.log_evidence + gain)
-        stages, ess = max(each.stages for each in crossings), min(each.ess for each in crossings)
+        stages, ess = max(each.stages for each in results), min(each.ess for each in results)
         return following, self._score(following, stages, ess, weights=self.weights)
 
     def _snapshot(self) -> Snapshot:

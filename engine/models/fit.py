@@ -15,7 +15,7 @@ from tempervol.engine.data.data import Data
 from tempervol.engine.data.units import PERCENT_PER, Unit
 from tempervol.engine.errors import TooLittleDataError, require
 from tempervol.engine.evaluation.scores import Outlook, Score
-from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.summaries import Summary, summarise
 from tempervol.engine.smc.tempering import OnStage
 
@@ -44,7 +44,7 @@ class Snapshot:
 class Health:
     particles: int
     ess: float
-    diversity: float  # the ESS when members with the same parameters count as one
+    diversity: float  # the ESS when particles with the same parameters count as one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +130,7 @@ class Fit(ABC):
     def health(self) -> Health: ...
 
     @abstractmethod
-    def warnings(self, *, intraday: bool = False) -> list[Notice]:
+    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
         """Reasons to doubt the forecasts. `intraday` excuses very small returns."""
 
     def parameters(self) -> dict[str, Summary]:

@@ -15,11 +15,11 @@ from tempervol.engine.data.units import to_percent
 from tempervol.engine.errors import TooLittleDataError, require
 from tempervol.engine.evaluation import quantile_summaries, warnings
 from tempervol.engine.evaluation.scores import BAND, Outlook, Score, SeriesScore, Surprise, surprise
-from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast import min_variance
 from tempervol.engine.forecast.mixture import Mixture, Risk
 from tempervol.engine.forecast.portfolios import Contribution, Scenarios, series_scores
-from tempervol.engine.forecast.prediction import ChainHead
+from tempervol.engine.forecast.prediction import ProcessHead
 from tempervol.engine.forecast.summaries import Summary, summarise
 from tempervol.engine.kernels.threads import each
 from tempervol.engine.models.sampled import CloudFit, SampledModel
@@ -43,9 +43,9 @@ class Portfolio:
 
 @dataclass(frozen=True, kw_only=True)
 class FactorSV(SampledModel["PanelFit"]):
-    """A row of returns is loadings times K factors, plus each series' own term.
+    """A row of returns is loadings times K factors, plus each series' idiosyncratic term.
 
-    Every factor and own term has its own stochastic volatility. `volatility` is the own terms'.
+    Each has its own stochastic volatility. `volatility` is the idiosyncratic terms'.
     Returns are shaped (rows, series).
     """
 
@@ -53,7 +53,7 @@ class FactorSV(SampledModel["PanelFit"]):
     factors: int = 1
 
     def memory(self, steps: int) -> int:
-        sums = 8 * (self.factors + 2) ** 2 * steps * self._variant.members
+        sums = 8 * (self.factors + 2) ** 2 * steps * self._variant.particles
         return super().memory(steps) + sums + 40 * _SCENARIOS * len(self.series)
 
     def _check(self) -> None:
@@ -79,7 +79,7 @@ class FactorSV(SampledModel["PanelFit"]):
     @cached_property
     def _structure(self) -> Factor:
         tuned = self.sampler.variant == "tuned"
-        return Factor(self._chain(), len(self.series), self.factors, self._priors, tuned)
+        return Factor(self._process(), len(self.series), self.factors, self._priors, tuned)
 
     def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
         require(covariates is None, "a factor model has no covariates")
@@ -114,12 +114,12 @@ class FactorSV(SampledModel["PanelFit"]):
     def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
         structure, everyone = self._structure, np.arange(len(weights))
         order, signs = self._align(parameters, weights)
-        chains = [parameters[rows] for rows in structure.rows[:-1]]
-        common = np.array(chains[structure.series :])[order, :, everyone].swapaxes(1, 2)
+        processes = [parameters[rows] for rows in structure.rows[:-1]]
+        common = np.array(processes[structure.series :])[order, :, everyone].swapaxes(1, 2)
         named: dict[str, Floats] = {}
-        for name, chain, rows in zip(self.series, structure.chains, chains, strict=False):
+        for name, process, rows in zip(self.series, structure.processes, processes, strict=False):
             named |= {
-                f"{key}[{name}]": row for key, row in self._chain_in_unit(chain, rows).items()
+                f"{key}[{name}]": row for key, row in self._process_in_unit(process, rows).items()
             }
         for k, (phi, tau2) in enumerate(common, 1):
             named |= {f"factor_phi[{k}]": phi, f"factor_tau2[{k}]": tau2}
@@ -202,14 +202,14 @@ class PanelFit(CloudFit):
         """A portfolio's volatility at t = first, ..., last, or else that of a factor, counted
         from 1 as in `parameters`. A factor's is relative to its usual level."""
         cloud, structure, summaries = self._cloud, self.model._structure, []
-        sizes = np.zeros((len(structure.chains), cloud.members))
+        sizes = np.zeros((len(structure.processes), cloud.particles))
         if factor is not None:
             require(
                 factor in range(1, structure.factors + 1),
                 f"factor must be from 1 to {structure.factors}",
             )
             order, _ = self.model._align(cloud.parameters, cloud.weights)
-            sizes[structure.series + order[factor - 1], np.arange(cloud.members)] = (
+            sizes[structure.series + order[factor - 1], np.arange(cloud.particles)] = (
                 self.model._per_percent**-2
             )
         elif self._informed:
@@ -219,13 +219,13 @@ class PanelFit(CloudFit):
                 np.einsum("s,skm->km", holdings, structure.loadings(cloud.parameters)) ** 2
             )
         for piece in self._pieces(first, last):
-            total = np.zeros((piece[1] - piece[0], cloud.members))
-            for chain in np.flatnonzero(sizes.any(axis=1)):
-                total += sizes[chain] * self._variances(int(chain), piece)
+            total = np.zeros((piece[1] - piece[0], cloud.particles))
+            for process in np.flatnonzero(sizes.any(axis=1)):
+                total += sizes[process] * self._variances(int(process), piece)
             summaries += summarise(np.sqrt(total), cloud.weights)
         return summaries
 
-    def warnings(self, *, intraday: bool = False) -> list[Notice]:
+    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
         model = self.model
         return [
             *warnings.review_panel(self._data, model.series, self._active, model.unit, intraday),
@@ -260,11 +260,11 @@ class PanelFit(CloudFit):
 
     def _simulate(self, horizon: int, cumulative: bool) -> Scenarios:
         cloud, structure, unit = self._cloud, self.model._structure, self.model._per_percent
-        count, generators = structure.series, self._forecast_rng().spawn(len(structure.chains))
+        count, generators = structure.series, self._forecast_rng().spawn(len(structure.processes))
 
         def variances(k: int) -> Floats:
-            head = ChainHead(
-                structure.chains[k], cloud.parameters[structure.rows[k]], cloud.ends[k]
+            head = ProcessHead(
+                structure.processes[k], cloud.parameters[structure.rows[k]], cloud.ends[k]
             )
             paths = head.simulate(horizon, _SCENARIOS, generators[k])
             last = np.exp(np.clip(paths.last_state, -60, 60))
@@ -276,10 +276,10 @@ class PanelFit(CloudFit):
         return Scenarios(loadings, drawn[:count], drawn[count:], cloud.weights)
 
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
-        following, crossing = self._advance(data, on_stage)
+        following, tempered = self._advance(data, on_stage)
         seen, stale = data.informative[-1], data.stale[-1]
         values = np.where(seen, data.returns[-1] * self.model._per_percent, np.nan)
-        few = self._next.first_draws(max(_SCENARIOS_FOR_SCORES // self._cloud.members, 1))
+        few = self._next.first_draws(max(_SCENARIOS_FOR_SCORES // self._cloud.particles, 1))
         scores: dict[str, Any] = {"stale": bool(stale.any())}
         own: list[dict[str, Any]] = [{"stale": flag} for flag in stale.tolist()]
         bands = np.column_stack(
@@ -294,7 +294,9 @@ class PanelFit(CloudFit):
             scores |= surprise(law._normal_score(value), following.log_evidence - self.log_evidence)
             if self.outlook:
                 own_law = {**quantile_summaries.of_law(law, self.outlook.var), "return": value}
-                scores["_sketch"] = own_law | quantile_summaries.of_scenarios(self._next, few)
+                scores["_quantile_summary"] = own_law | quantile_summaries.of_scenarios(
+                    self._next, few
+                )
             for place, row in zip(
                 np.flatnonzero(seen), series_scores(few, values).T.tolist(), strict=True
             ):
@@ -302,7 +304,7 @@ class PanelFit(CloudFit):
         series = {
             name: SeriesScore(**each) for name, each in zip(self.model.series, own, strict=True)
         }
-        scores |= {"stages": crossing.stages, "ess": crossing.ess}
+        scores |= {"stages": tempered.stages, "ess": tempered.ess}
         return following, Score(t=following.t, forecast=self.outlook, series=series, **scores)
 
 

@@ -14,7 +14,7 @@ from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.data.data import Data
 from tempervol.engine.data.units import PERCENT_PER
-from tempervol.engine.distributions.parameter_priors import Marginal
+from tempervol.engine.distributions.parameter_priors import ParameterPrior
 from tempervol.engine.distributions.priors import Prior, Priors, in_percent
 from tempervol.engine.errors import require
 from tempervol.engine.models.fit import Fit, Health, MismatchError, Model, Snapshot
@@ -25,8 +25,8 @@ from tempervol.engine.samplers.settings import Sampler, with_defaults
 from tempervol.engine.samplers.tuned import TunedVariant
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.smc.tempering import Crossing, OnStage
-from tempervol.engine.structures.process import Chain, Drift
+from tempervol.engine.smc.tempering import OnStage, TemperingResult
+from tempervol.engine.structures.process import Drift, VolatilityProcess
 from tempervol.engine.structures.structure import Likelihood, Structure
 
 CloudFitType = TypeVar("CloudFitType", bound="CloudFit", covariant=True)
@@ -60,13 +60,13 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
             require(self.drift is None, 'drift needs "volatility": "ou"')
         self._check()
         object.__setattr__(self, "sampler", with_defaults(self.sampler, **self._preferences()))
-        chain, chosen = self._structure.chains[0], self.sampler.pmmh_parameters
+        process, chosen = self._structure.processes[0], self.sampler.pmmh_parameters
         for name in chosen or ():
-            known = {name for each in self._structure.chains for name in each.prior.names}
+            known = {name for each in self._structure.processes for name in each.prior.names}
             require(
                 name in known, f"pmmh_parameters may name {', '.join(sorted(known))}, not {name!r}"
             )
-        if chain.form.drift:
+        if process.form.drift:
             require(
                 self._is_tuned_pg or (self.sampler.move == "phs" and not chosen),
                 "a drift function needs the tuned pg, or phs with its default pmmh_parameters",
@@ -110,7 +110,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
 
     def memory(self, steps: int) -> int:
         strides, sampler = self._structure.strides, self._variant
-        paths = 4 * steps * sampler.members * (4 * sum(strides) + 5 * max(strides))
+        paths = 4 * steps * sampler.particles * (4 * sum(strides) + 5 * max(strides))
         return paths + 4 * steps * max(strides) * sampler.filter_particles * 16 * 2 * 2
 
     @abstractmethod
@@ -148,8 +148,8 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
     @one_blas_thread()
     def _fit(self, data: Data, on_stage: OnStage | None) -> CloudFitType:
         likelihood, jacobians = self._likelihood(data)
-        crossing = self._variant.fit(likelihood, Streams(self.seed, len(data)), on_stage)
-        return self._wrap(crossing.cloud.plus_evidence(jacobians.sum()), data)
+        tempered = self._variant.fit(likelihood, Streams(self.seed, len(data)), on_stage)
+        return self._wrap(tempered.cloud.plus_evidence(jacobians.sum()), data)
 
     def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
         """What the sampler sees, and the logs that turn its densities into those of the returns."""
@@ -170,11 +170,11 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
     def _priors(self) -> Priors:
         return in_percent(self.prior, self.unit)
 
-    def _chain(self, extras: Mapping[str, Marginal] | None = None) -> Chain:
-        return Chain.of(self._priors, self.euler_steps, self.drift, extras)
+    def _process(self, extras: Mapping[str, ParameterPrior] | None = None) -> VolatilityProcess:
+        return VolatilityProcess.of(self._priors, self.euler_steps, self.drift, extras)
 
-    def _chain_in_unit(self, chain: Chain, parameters: Floats) -> dict[str, Floats]:
-        named = chain.named(parameters.copy())
+    def _process_in_unit(self, process: VolatilityProcess, parameters: Floats) -> dict[str, Floats]:
+        named = process.named(parameters.copy())
         if "mu" in named:
             named["mu"] -= 2 * self._log_unit
         if "mean" in named:
@@ -208,15 +208,15 @@ class CloudFit(Fit):
         return self.model._named(self._cloud.parameters, weights), weights
 
     def health(self) -> Health:
-        return Health(self._cloud.members, self._cloud.ess, self._cloud.diversity)
+        return Health(self._cloud.particles, self._cloud.ess, self._cloud.diversity)
 
     @one_blas_thread()
-    def _advance(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Crossing]:
+    def _advance(self, data: Data, on_stage: OnStage | None) -> tuple[Self, TemperingResult]:
         model, streams = self.model, Streams(self.model.seed, len(data))
         likelihood, jacobians = model._likelihood(data)
-        crossing = model._variant.update(self._cloud, likelihood, streams, on_stage)
-        cloud = crossing.cloud.plus_evidence(jacobians[-1].sum())
-        return model._wrap(cloud, data), crossing
+        tempered = model._variant.update(self._cloud, likelihood, streams, on_stage)
+        cloud = tempered.cloud.plus_evidence(jacobians[-1].sum())
+        return model._wrap(cloud, data), tempered
 
     def _forecast_rng(self) -> np.random.Generator:
         return Streams(self.model.seed, self.t).forecast()
@@ -230,7 +230,7 @@ class CloudFit(Fit):
         stop = self.t if last is None else min(last, self.t)
         return [(start, min(start + 256, stop)) for start in range(first - 1, stop, 256)]
 
-    def _variances(self, chain: int, piece: tuple[int, int]) -> Floats:
-        """exp(x) in the model's unit, shaped (rows, members)."""
-        states = self._cloud.paths[chain].between(*piece, self._cloud.members)
+    def _variances(self, process: int, piece: tuple[int, int]) -> Floats:
+        """exp(x) in the model's unit, shaped (rows, particles)."""
+        states = self._cloud.paths[process].between(*piece, self._cloud.particles)
         return np.asarray(np.exp(np.minimum(states.astype(float), 100) - 2 * self.model._log_unit))

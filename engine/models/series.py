@@ -16,9 +16,9 @@ from tempervol.engine.data.units import to_percent
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries, warnings
 from tempervol.engine.evaluation.scores import Outlook, Score, surprise
-from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.mixture import Mixture
-from tempervol.engine.forecast.prediction import NO_BASELINE, ChainHead, predict_step, predict_sum
+from tempervol.engine.forecast.prediction import NO_BASELINE, ProcessHead, predict_step, predict_sum
 from tempervol.engine.forecast.summaries import Summary, summarise
 from tempervol.engine.kernels.baseline import OPENING_RETURNS, Baseline, Rule, follow
 from tempervol.engine.models.fit import Fit
@@ -85,7 +85,7 @@ class OneSeriesFit(Fit):
         if law and data.informative[-1]:
             v = law._normal_score(data.returns[-1] * self.model._per_percent)
             scores = surprise(v, following.log_evidence - self.log_evidence)
-            scores["_sketch"] = outlook and quantile_summaries.of_law(law, outlook.var)
+            scores["_quantile_summary"] = outlook and quantile_summaries.of_law(law, outlook.var)
         return Score(t=following.t, stages=stages, ess=ess, forecast=outlook, **scores, **more)
 
 
@@ -102,7 +102,7 @@ class SeriesFit(CloudFit, OneSeriesFit):
         )
         return [each for draws in volatilities for each in summarise(draws, self._cloud.weights)]
 
-    def warnings(self, *, intraday: bool = False) -> list[Notice]:
+    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
         data, model = self._data, self.model
         found = [*warnings.review(data, model.unit, intraday), *warnings.review_cloud(self._cloud)]
         if isinstance(model._structure, Regression):
@@ -118,7 +118,7 @@ class SeriesFit(CloudFit, OneSeriesFit):
             Baseline(self.model._rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE
         )
         parameters = cloud.parameters[structure.rows[0]]
-        head = ChainHead(structure.chains[0], parameters, cloud.ends[0], lead, baseline)
+        head = ProcessHead(structure.processes[0], parameters, cloud.ends[0], lead, baseline)
         weights, locations = self._means(horizon, cumulative, covariates, rng)
         law = (predict_sum if cumulative else predict_step)(head, weights, locations, horizon, rng)
         return law._times(self.model._per_percent * root)
@@ -126,18 +126,18 @@ class SeriesFit(CloudFit, OneSeriesFit):
     def _means(
         self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats | None]:
-        """The weights of the members, and their means of what is forecast, unless those are 0."""
+        """The weights of the particles, and their means of what is forecast, unless those are 0."""
         cloud, structure = self._cloud, self.model._structure
         if isinstance(structure, Regression):
             design = structure.design(covariates if cumulative else covariates[-1:]).sum(axis=1)
             return cloud.weights, np.einsum("p,pm->m", design, cloud.parameters[structure.rows[-1]])
-        mean = structure.chains[0].named(cloud.parameters[structure.rows[0]]).get("mean")
+        mean = structure.processes[0].named(cloud.parameters[structure.rows[0]]).get("mean")
         return cloud.weights, None if mean is None else mean * (horizon if cumulative else 1)
 
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
-        following, crossing = self._advance(data, on_stage)
+        following, tempered = self._advance(data, on_stage)
         return following, self._score(
-            following, crossing.stages, crossing.ess, **following._extras()
+            following, tempered.stages, tempered.ess, **following._extras()
         )
 
     def _extras(self) -> dict[str, Any]:
@@ -203,7 +203,7 @@ class SV(SeriesModel):
         return tuple(self.covariates)
 
     def memory(self, steps: int) -> int:
-        return super().memory(steps) + 40 * self._variant.members * len(self.covariates) ** 2
+        return super().memory(steps) + 40 * self._variant.particles * len(self.covariates) ** 2
 
     @property
     def _rule(self) -> Rule:
@@ -236,13 +236,13 @@ class SV(SeriesModel):
         )
         if self.covariates or (constant and not self._is_tuned_pg):
             slopes = {f"beta[{name}]": priors.beta for name in self.covariates}
-            return Regression(self._chain(), constant | slopes)
+            return Regression(self._process(), constant | slopes)
         names = (*_SHAPES[self.errors], *(("rho",) if self.leverage else ()))
-        return Plain(self._chain({**constant, **{name: getattr(priors, name) for name in names}}))
+        return Plain(self._process({**constant, **{name: getattr(priors, name) for name in names}}))
 
     def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
         structure = self._structure
-        named = self._chain_in_unit(structure.chains[0], parameters[structure.rows[0]])
+        named = self._process_in_unit(structure.processes[0], parameters[structure.rows[0]])
         if isinstance(structure, Regression):
             named.update(
                 zip(

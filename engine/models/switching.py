@@ -32,13 +32,13 @@ class SwitchingSV(SeriesModel):
 
     @cached_property
     def _structure(self) -> Switching:
-        return Switching(self._chain(), self._priors)
+        return Switching(self._process(), self._priors)
 
     def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
         structure, own = self._structure, self._structure.in_order(parameters)[0]
         own[:2] *= self._per_percent
-        chain = self._chain_in_unit(structure.chains[0], parameters[structure.rows[0]])
-        return chain | dict(zip(NAMES, own, strict=True))
+        process = self._process_in_unit(structure.processes[0], parameters[structure.rows[0]])
+        return process | dict(zip(NAMES, own, strict=True))
 
     def _new_fit(
         self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None
@@ -49,8 +49,8 @@ class SwitchingSV(SeriesModel):
 class SwitchingFit(SeriesFit):
     def smoothed_regimes(self, first: int = 1, last: int | None = None) -> Floats:
         """The probabilities of regimes 1 and 2 at t = first, ..., last, shaped (rows, 2)."""
-        paths, members = self._cloud.paths[1], self._cloud.members
-        regimes = (paths.between(*piece, members) for piece in self._pieces(first, last))
+        paths, particles = self._cloud.paths[1], self._cloud.particles
+        regimes = (paths.between(*piece, particles) for piece in self._pieces(first, last))
         return np.concatenate([np.empty((0, 2)), *map(self._probabilities, regimes)])
 
     @property
@@ -77,7 +77,7 @@ class SwitchingFit(SeriesFit):
                 chance = step(cloud.parameters, chance)
             return np.array([1 - chance, chance]) * cloud.weights, means
         draws = len(cloud.ends[0]) * max(VARIANCE_PATHS // cloud.ends[0].size, 1)
-        ones = np.zeros((draws, cloud.members))
+        ones = np.zeros((draws, cloud.particles))
         for _ in range(horizon):
             now = (rng.random(ones.shape) < step(cloud.parameters, now)).astype(np.float32)
             ones += now

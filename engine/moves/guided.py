@@ -12,10 +12,10 @@ import numpy as np
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.layout import flat
-from tempervol.engine.kernels.whitening import carry_paths, draw_paths, weigh_paths
+from tempervol.engine.kernels.whitening import draw_paths, transport_paths, weigh_paths
 from tempervol.engine.moves import gibbs
 from tempervol.engine.moves.target import Target
-from tempervol.engine.structures.process import Chain, Observed
+from tempervol.engine.structures.process import Observed, VolatilityProcess
 from tempervol.engine.variational.guide import Guide, own_guides, shared_guide, typical_law
 from tempervol.engine.variational.student import Student
 
@@ -36,19 +36,19 @@ class Guided:
 
     @classmethod
     def fitted(cls, target: Target, parameters: Floats) -> "Guided":
-        """With a guide that suits the cloud. It must not depend on a member's own theta."""
-        law = typical_law(target.chain.laws(parameters))
+        """With a guide that suits the cloud. It must not depend on a particle's own theta."""
+        law = typical_law(target.process.laws(parameters))
         if len(target.sites.residual) == 1 and np.ptp(target.sites.residual, axis=2).max() == 0:
-            return cls(target, shared_guide(target.chain, law, target.sites))
+            return cls(target, shared_guide(target.process, law, target.sites))
         return cls(target, own_guides(law, target.sites))
 
     def log_ratio(self, parameters: Floats, path: Singles) -> Floats:
         """The log of the unnormalised posterior over start(theta) q(x | theta)."""
         assert self.start is not None
-        chain = self.target.chain
+        process = self.target.process
         free, weights = (
-            chain.prior.free(parameters),
-            weigh_paths(chain.laws(parameters), self.guide.sites, path),
+            process.prior.free(parameters),
+            weigh_paths(process.laws(parameters), self.guide.sites, path),
         )
         return weights[: free.shape[1]] + self.target.log_prior(free) - self.start.log_density(free)
 
@@ -64,16 +64,16 @@ class Guided:
         parameters = self.redraw(parameters, path, rng)
         if len(self.guide.sites.residual) == 1:  # otherwise the residuals limit the mixing
             parameters = self.wander(parameters, path, rng)
-        if "mean" in self.target.chain.prior.names and self._returns < _FEW_RETURNS:
+        if "mean" in self.target.process.prior.names and self._returns < _FEW_RETURNS:
             parameters = self.shift_mean(parameters, path, rng)
-        if self.target.chain.is_linear:
+        if self.target.process.is_linear:
             parameters = self.update_centred(parameters, path, rng)
         return parameters
 
     def update_path(
         self, parameters: Floats, path: Singles, filter_particles: int, rng: np.random.Generator
     ) -> Singles:
-        laws, streams = self.target.chain.laws(parameters), seed_streams(rng, len(path))
+        laws, streams = self.target.process.laws(parameters), seed_streams(rng, len(path))
         return self.guide.filter(filter_particles).renew(laws, streams, path, self.exponent)
 
     def update_centred(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
@@ -88,20 +88,20 @@ class Guided:
 
     def redraw(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
         """With the noise fixed, propose theta afresh from the cloud's shape."""
-        shape, free = self.target.shape, self.target.chain.prior.free(parameters)
+        shape, free = self.target.shape, self.target.process.prior.free(parameters)
         candidate = shape.draw(free.shape[1], rng)
         correction = shape.log_density(free) - shape.log_density(candidate)
         return self._whitened(parameters, path, candidate, correction, rng)
 
     def wander(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
         """With the noise fixed, take a step of a random walk."""
-        free = self.target.chain.prior.free(parameters)
+        free = self.target.process.prior.free(parameters)
         step = 1.4 / np.sqrt(len(free)) * self.target.shape.steps(free.shape[1], rng)
         return self._whitened(parameters, path, free + step, 0.0, rng)
 
     def shift_mean(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
-        """Step the mean on each member's own scale. With few returns, those differ vastly."""
-        prior, scale = self.target.chain.prior, np.exp(parameters[0] / 2)
+        """Step the mean on each particle's own scale. With few returns, those differ vastly."""
+        prior, scale = self.target.process.prior, np.exp(parameters[0] / 2)
         candidate, noise = prior.free(parameters), rng.standard_normal(len(scale))
         candidate[prior.names.index("mean")] += 2 * scale * noise / np.sqrt(max(self._returns, 1))
         return self._whitened(parameters, path, candidate, 0.0, rng)
@@ -118,13 +118,13 @@ class Guided:
         correction: Floats | float,
         rng: np.random.Generator,
     ) -> Floats:
-        chain, members, sites = self.target.chain, parameters.shape[1], self.guide.sites
-        log_ratio = self._log_density(candidate) - self._log_density(chain.prior.free(parameters))
-        hurdles = (-rng.standard_exponential(members) - log_ratio - correction) / self.exponent
-        proposal = chain.prior.natural(candidate)
-        old, new = (chain.laws(parameters), sites), (chain.laws(proposal), sites)
-        gains = carry_paths(old, new, path, flat(hurdles, np.float64))
-        return np.where(gains[:members] > hurdles, proposal, parameters)
+        process, particles, sites = self.target.process, parameters.shape[1], self.guide.sites
+        log_ratio = self._log_density(candidate) - self._log_density(process.prior.free(parameters))
+        thresholds = (-rng.standard_exponential(particles) - log_ratio - correction) / self.exponent
+        proposal = process.prior.natural(candidate)
+        old, new = (process.laws(parameters), sites), (process.laws(proposal), sites)
+        gains = transport_paths(old, new, path, flat(thresholds, np.float64))
+        return np.where(gains[:particles] > thresholds, proposal, parameters)
 
     def _log_density(self, free: Floats) -> Floats:
         """The part of the log target that depends on theta alone."""
@@ -136,9 +136,9 @@ class Guided:
 
 @dataclass(frozen=True)
 class Bridging:
-    """A chain's move, part of the way from start(theta) q(x | theta) to its posterior."""
+    """A process's move, part of the way from start(theta) q(x | theta) to its posterior."""
 
-    chain: Chain
+    process: VolatilityProcess
     guide: Guide
     start: Student
     filter_particles: int
@@ -151,17 +151,17 @@ class Bridging:
         guided = Guided(target, guide, self.start, self.exponent)
         return guided.sweep(parameters, path, self.filter_particles, rng)
 
-    def draw(self, members: int, rng: np.random.Generator) -> tuple[Floats, Singles]:
+    def draw(self, particles: int, rng: np.random.Generator) -> tuple[Floats, Singles]:
         """Parameters and paths from the start."""
-        parameters = self.chain.prior.natural(self.start.draw(members, rng))
-        return parameters, draw_paths(self.chain.laws(parameters), self.guide.sites, rng)
+        parameters = self.process.prior.natural(self.start.draw(particles, rng))
+        return parameters, draw_paths(self.process.laws(parameters), self.guide.sites, rng)
 
     def log_ratio(self, parameters: Floats, path: Singles, observed: Observed | None) -> Floats:
         """The log of the posterior over the start. With nothing `observed`, the prior's."""
         sites = self.guide.sites._replace(exponent=0 * self.guide.sites.exponent)
         if observed:
-            sites = self.guide.sites._replace(residual=self.chain.sites(observed).residual)
+            sites = self.guide.sites._replace(residual=self.process.sites(observed).residual)
         guided = Guided(
-            Target(self.chain, sites, self.start), replace(self.guide, sites=sites), self.start
+            Target(self.process, sites, self.start), replace(self.guide, sites=sites), self.start
         )
         return guided.log_ratio(parameters, path)

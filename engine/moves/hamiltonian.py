@@ -23,24 +23,24 @@ _PILOT_GROUPS, _PILOT_ROUNDS = 2, 12
 @dataclass
 class Hamiltonian:
     """Adaptation I keeps the number of leapfrog steps, and tunes their size to an acceptance rate.
-    II gives each member its own size and number, favouring those that travel furthest per step.
+    II gives each particle its own size and number, favouring those that travel furthest per step.
     """
 
     leapfrog_steps: int
     adaptation: Literal["I", "II"]
     guided: bool  # whether theta also moves with the path's noise fixed
-    tuning: Floats | None = None  # (2, members): step sizes, and numbers of steps
+    tuning: Floats | None = None  # (2, particles): step sizes, and numbers of steps
 
     def __call__(
         self, target: Target, parameters: Floats, path: Singles, rng: np.random.Generator
     ) -> tuple[Floats, Singles]:
-        laws, members = target.chain.laws(parameters), parameters.shape[1]
+        laws, particles = target.process.laws(parameters), parameters.shape[1]
         if self.tuning is None:
-            self.tuning = self._tune(target, laws, path, members, rng)
+            self.tuning = self._tune(target, laws, path, particles, rng)
         tuning = rng.permutation(self.tuning, axis=1)
-        tuning[0] *= rng.uniform(0.8, 1.2, members)  # a fixed length could be a whole period
-        hurdles = flat(np.log(1 - rng.random(members)), np.float64)
-        trajectories(laws, target.sites, path, to_lanes(tuning), hurdles, rng)
+        tuning[0] *= rng.uniform(0.8, 1.2, particles)  # a fixed length could be a whole period
+        thresholds = flat(np.log(1 - rng.random(particles)), np.float64)
+        trajectories(laws, target.sites, path, to_lanes(tuning), thresholds, rng)
         if self.guided:
             parameters = Guided.fitted(target, parameters).update_parameters(parameters, path, rng)
         else:
@@ -48,9 +48,9 @@ class Hamiltonian:
         return parameters, path[:, -1:]
 
     def _tune(
-        self, target: Target, laws: Singles, path: Singles, members: int, rng: np.random.Generator
+        self, target: Target, laws: Singles, path: Singles, particles: int, rng: np.random.Generator
     ) -> Floats:
-        pilot = min(_PILOT_GROUPS * LANES, members)
+        pilot = min(_PILOT_GROUPS * LANES, particles)
         size = float(path.shape[1] ** -0.25)
         for done in range(_PILOT_ROUNDS):  # Robbins-Monro
             tuning = np.array(
@@ -59,12 +59,12 @@ class Hamiltonian:
             acceptance, _ = _try(target, laws, path, tuning, rng)
             size = min(size * np.exp(2 * (acceptance.mean() - ACCEPTANCE) / (1 + done / 3)), 1.5)
         if self.adaptation == "I":
-            return np.tile([[size], [self.leapfrog_steps]], members)
-        counts = rng.integers(1, self.leapfrog_steps + 1, members)
-        tuning = np.array([size * rng.uniform(0.2, 1.5, members), counts])
+            return np.tile([[size], [self.leapfrog_steps]], particles)
+        counts = rng.integers(1, self.leapfrog_steps + 1, particles)
+        tuning = np.array([size * rng.uniform(0.2, 1.5, particles), counts])
         acceptance, distance = _try(target, laws, path, tuning, rng)
         merit = acceptance * distance / counts + 1e-300
-        return tuning[:, rng.choice(members, members, p=merit / merit.sum())]
+        return tuning[:, rng.choice(particles, particles, p=merit / merit.sum())]
 
 
 def _try(

@@ -23,20 +23,23 @@ class Hybrid:
     def __call__(
         self, target: Target, parameters: Floats, path: Singles, rng: np.random.Generator
     ) -> tuple[Floats, Singles]:
-        chain, prior, members = target.chain, target.chain.prior, parameters.shape[1]
+        process, prior, particles = target.process, target.process.prior, parameters.shape[1]
         chosen = self.pmmh_parameters or (prior.names if "alpha" in prior.names else ("tau2",))
         rows = [row for row, name in enumerate(prior.names) if name in chosen]
         free = prior.free(parameters)
         candidate = free.copy()
         if rows:
             candidate[rows] += (
-                2.4 / np.sqrt(len(rows)) * target.shape.only(rows).steps(members, rng)
+                2.4 / np.sqrt(len(rows)) * target.shape.only(rows).steps(particles, rng)
             )
         log_ratio = target.log_prior(candidate) - target.log_prior(free)
-        hurdles, proposal = -rng.standard_exponential(members) - log_ratio, prior.natural(candidate)
+        thresholds, proposal = (
+            -rng.standard_exponential(particles) - log_ratio,
+            prior.natural(candidate),
+        )
 
-        laws = chain.laws(parameters), chain.laws(proposal)
+        laws = process.laws(parameters), process.laws(proposal)
         bootstrap = bootstrap_filter(target, self.filter_particles)
-        gains = correlated_step(bootstrap, *laws, path, flat(hurdles, np.float64), rng)
-        parameters = np.where(gains[:members] > hurdles, proposal, parameters)
+        gains = correlated_step(bootstrap, *laws, path, flat(thresholds, np.float64), rng)
+        parameters = np.where(gains[:particles] > thresholds, proposal, parameters)
         return gibbs.update_parameters(target, parameters, path, rng, skip=chosen), path[:, -1:]

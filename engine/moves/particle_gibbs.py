@@ -13,7 +13,7 @@ from tempervol.engine.moves.target import Target
 
 
 def bootstrap_filter(target: Target, particles: int) -> Filter:
-    return Filter(target.sites, target.chain.cuts(len(target.sites.exponent)), particles)
+    return Filter(target.sites, target.process.cuts(len(target.sites.exponent)), particles)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class ParticleGibbs:
                 parameters, path, self.filter_particles, rng
             )
         parameters = gibbs.update_parameters(target, parameters, path, rng)
-        laws, streams = target.chain.laws(parameters), seed_streams(rng, len(path))
+        laws, streams = target.process.laws(parameters), seed_streams(rng, len(path))
         return parameters, bootstrap_filter(target, self.filter_particles).renew(
             laws, streams, path
         )

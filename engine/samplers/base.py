@@ -12,15 +12,15 @@ from tempervol.engine.kernels.threads import each
 from tempervol.engine.moves.hamiltonian import Hamiltonian
 from tempervol.engine.moves.hybrid import Hybrid
 from tempervol.engine.moves.particle_gibbs import ParticleGibbs
-from tempervol.engine.moves.pmmh import Marginal
+from tempervol.engine.moves.pmmh import PMMH
 from tempervol.engine.moves.target import Move, Target
 from tempervol.engine.samplers import duan_fulop, windows
 from tempervol.engine.samplers.settings import Sampler
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.smc.tempering import Crossing, OnStage, Reweighting, Schedule, temper
-from tempervol.engine.structures.structure import Likelihood, Stretch, Structure
+from tempervol.engine.smc.tempering import OnStage, Reweighting, Schedule, TemperingResult, temper
+from tempervol.engine.structures.structure import Likelihood, Structure, Window
 from tempervol.engine.variational.student import Student
 
 _FEWEST_SWEEPS, _MOST_SWEEPS = 2, 8
@@ -32,7 +32,10 @@ class Variant(ABC):
 
     def __init__(self, structure: Structure, sampler: Sampler) -> None:
         self.structure, self.sampler = structure, sampler
-        self.members, self.filter_particles = sampler.particles or 0, sampler.filter_particles or 0
+        self.particles, self.filter_particles = (
+            sampler.particles or 0,
+            sampler.filter_particles or 0,
+        )
 
     @cached_property
     @abstractmethod
@@ -46,25 +49,27 @@ class Variant(ABC):
 
     def begin(self, streams: Streams) -> Cloud:
         """The cloud before any observation. Its ends are a step before the first."""
-        stretch = self._from_prior(Likelihood(np.zeros(1), np.zeros(1), np.zeros((1, 0))), streams)
+        window = self._from_prior(Likelihood(np.zeros(1), np.zeros(1), np.zeros((1, 0))), streams)
         paths = [Paths(stride) for stride in self.structure.strides]
-        return windows.with_ends(Cloud.equally_weighted(stretch.parameters, paths), stretch, [])
+        return windows.with_ends(Cloud.equally_weighted(window.parameters, paths), window, [])
 
-    def fit(self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None) -> Crossing:
+    def fit(
+        self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
+    ) -> TemperingResult:
         """Density tempering: the posterior given all the observations, from the prior."""
         schedule = Schedule(self.schedule.ess_target, self.schedule.resample)
-        if isinstance(move := self.new_move(), Marginal):
+        if isinstance(move := self.new_move(), PMMH):
             bridge = duan_fulop.Bridge(self.structure, likelihood, move, self.sampler.moves)
-            return bridge.cross(self.members, schedule, streams, on_stage)
-        stretch = self._from_prior(likelihood, streams)
-        paths = [*map(Paths.from_whole, self.structure.strides, stretch.paths)]
-        cloud = Cloud.equally_weighted(stretch.parameters, paths)
+            return bridge.cross(self.particles, schedule, streams, on_stage)
+        window = self._from_prior(likelihood, streams)
+        paths = [*map(Paths.from_whole, self.structure.strides, window.paths)]
+        cloud = Cloud.equally_weighted(window.parameters, paths)
         return temper(cloud, AllRows(self, likelihood), schedule, streams, on_stage)
 
     @abstractmethod
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
-    ) -> Crossing:
+    ) -> TemperingResult:
         """Data tempering: add the likelihood's newest row to a cloud that has the rest."""
 
     def new_move(self) -> Move:
@@ -73,9 +78,7 @@ class Variant(ABC):
             return Hamiltonian(sampler.leapfrog_steps or 0, sampler.adaptation or "I", guided)
         if sampler.move == "phs":
             return Hybrid(self.filter_particles, tuple(sampler.pmmh_parameters or ()) or None)
-        return (Marginal if sampler.move == "pmmh" else ParticleGibbs)(
-            self.filter_particles, guided
-        )
+        return (PMMH if sampler.move == "pmmh" else ParticleGibbs)(self.filter_particles, guided)
 
     def move(
         self,
@@ -85,49 +88,49 @@ class Variant(ABC):
         moves: Sequence[Move] | None = None,
     ) -> Cloud:
         """The full move: sweeps over all the parameters and whole paths. It uses up the cloud."""
-        stretch = windows.whole(cloud, likelihood)
-        moves = moves or [self.new_move() for _ in self.structure.chains]
-        before = now = self.free(stretch.parameters)
+        window = windows.whole(cloud, likelihood)
+        moves = moves or [self.new_move() for _ in self.structure.processes]
+        before = now = self.free(window.parameters)
         for done in range(1, (self.sampler.moves or _MOST_SWEEPS) + 1):
-            ends = self.sweep(stretch, moves, [*map(Student.like, now)], rng)
-            now = self.free(stretch.parameters)
+            ends = self.sweep(window, moves, [*map(Student.like, now)], rng)
+            now = self.free(window.parameters)
             enough = not self.sampler.moves and done >= _FEWEST_SWEEPS
             if enough and _memory(np.concatenate(before), np.concatenate(now)) < _FORGOTTEN:
                 break
-        return windows.with_ends(windows.with_whole(cloud, stretch), stretch, ends)
+        return windows.with_ends(windows.with_whole(cloud, window), window, ends)
 
     def sweep(
         self,
-        stretch: Stretch,
+        window: Window,
         moves: Sequence[Move],
         shapes: Sequence[Student],
         rng: np.random.Generator,
     ) -> list[Singles]:
-        """Update the structure's own unknowns, then each chain. Returns the chains' ends."""
+        """Update the structure's own unknowns, then each process. Returns the processes' ends."""
         structure = self.structure
-        structure.condition(stretch, rng, learn=True)
+        structure.condition(window, rng, learn=True)
         generators = rng.spawn(len(moves))
 
-        def move_chain(k: int) -> Singles:
-            chain, rows = structure.chains[k], structure.rows[k]
-            sites = chain.sites(structure.observed(stretch, k))
-            target = Target(chain, sites, shapes[k], structure.tilt(stretch, k))
-            parameters = stretch.parameters[rows]
-            parameters[:], ends = moves[k](target, parameters, stretch.paths[k], generators[k])
+        def move_process(k: int) -> Singles:
+            process, rows = structure.processes[k], structure.rows[k]
+            sites = process.sites(structure.observed(window, k))
+            target = Target(process, sites, shapes[k], structure.tilt(window, k))
+            parameters = window.parameters[rows]
+            parameters[:], ends = moves[k](target, parameters, window.paths[k], generators[k])
             return ends
 
-        return each(move_chain, len(moves), 4 * sum(path.size for path in stretch.paths))
+        return each(move_process, len(moves), 4 * sum(path.size for path in window.paths))
 
     def free(self, parameters: Floats) -> list[Floats]:
-        """Each chain's parameters on their free scales."""
-        pairs = zip(self.structure.chains, self.structure.rows, strict=False)
-        return [chain.prior.free(parameters[rows]) for chain, rows in pairs]
+        """Each process's parameters on their free scales."""
+        pairs = zip(self.structure.processes, self.structure.rows, strict=False)
+        return [process.prior.free(parameters[rows]) for process, rows in pairs]
 
-    def _from_prior(self, likelihood: Likelihood, streams: Streams) -> Stretch:
+    def _from_prior(self, likelihood: Likelihood, streams: Streams) -> Window:
         rng = streams.start()
-        stretch = Stretch(self.structure.draw(self.members, rng), [], likelihood)
-        stretch.paths = windows.draw(self.structure, stretch, rng)
-        return stretch
+        window = Window(self.structure.draw(self.particles, rng), [], likelihood)
+        window.paths = windows.draw(self.structure, window, rng)
+        return window
 
 
 @dataclass(frozen=True)
@@ -145,7 +148,7 @@ class AllRows:
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
         return self.variant.move(cloud, self.likelihood.tempered(exponent), rng)
 
-    def _tempered_part(self, cloud: Cloud) -> Stretch:
+    def _tempered_part(self, cloud: Cloud) -> Window:
         return windows.whole(cloud, self.likelihood)
 
 
@@ -155,7 +158,7 @@ class NewestRow(AllRows):
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
         return self.variant.move(cloud, self.likelihood.tempered(exponent, first=-1), rng)
 
-    def _tempered_part(self, cloud: Cloud) -> Stretch:
+    def _tempered_part(self, cloud: Cloud) -> Window:
         return windows.newest(self.variant.structure, windows.recent(cloud, self.likelihood))
 
 

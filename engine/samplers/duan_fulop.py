@@ -1,6 +1,6 @@
 """SMC-PMMH-DF (Duan and Fulop): tempers an estimate of p(y | theta), with the path integrated out.
 
-The filter is not tempered; its estimate is. Each member carries its estimate and the seed of its
+The filter is not tempered; its estimate is. Each particle carries its estimate and the seed of its
 filter as further parameters. At the end that very filter runs again, and backward simulation
 recovers a path.
 """
@@ -14,14 +14,14 @@ from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.distributions.parameter_priors import Independent
 from tempervol.engine.kernels.layout import group_count, to_lanes
 from tempervol.engine.kernels.simd import LANES
-from tempervol.engine.moves.pmmh import Marginal
+from tempervol.engine.moves.pmmh import PMMH
 from tempervol.engine.samplers import windows
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.smc.tempering import Crossing, OnStage, Reweighting, Schedule, temper
+from tempervol.engine.smc.tempering import OnStage, Reweighting, Schedule, TemperingResult, temper
 from tempervol.engine.structures.regression import Regression
-from tempervol.engine.structures.structure import Likelihood, Stretch, Structure
+from tempervol.engine.structures.structure import Likelihood, Structure, Window
 from tempervol.engine.variational.student import Student
 
 _SEED, _ESTIMATE = slice(-5, -1), -1
@@ -31,26 +31,26 @@ _SEED, _ESTIMATE = slice(-5, -1), -1
 class Bridge:
     structure: Structure
     likelihood: Likelihood
-    pmmh: Marginal
+    pmmh: PMMH
     moves: int | None
 
     @cached_property
     def prior(self) -> Independent:
-        own = self.structure.prior.marginals if isinstance(self.structure, Regression) else {}
-        return Independent(self.structure.chains[0].prior.marginals | own)
+        own = self.structure.prior.priors if isinstance(self.structure, Regression) else {}
+        return Independent(self.structure.processes[0].prior.priors | own)
 
     def cross(
-        self, members: int, schedule: Schedule, streams: Streams, on_stage: OnStage | None
-    ) -> Crossing:
+        self, particles: int, schedule: Schedule, streams: Streams, on_stage: OnStage | None
+    ) -> TemperingResult:
         rng = streams.start()
-        cloud = Cloud.equally_weighted(self.estimated(self.prior.draw(members, rng), rng), [])
-        crossing = temper(cloud, self, schedule, streams, on_stage)
-        rows, stride = crossing.cloud.parameters, self.structure.strides[0]
-        path = np.empty((group_count(members), len(self.likelihood) * stride, LANES), np.float32)
-        stretch = Stretch(rows[: len(self.prior)].copy(), [path], self.likelihood)
-        self._filter(stretch.parameters, rows[_SEED], path)
-        cloud = windows.with_whole(replace(crossing.cloud, paths=(Paths(stride),)), stretch)
-        return replace(crossing, cloud=windows.with_ends(cloud, stretch, []))
+        cloud = Cloud.equally_weighted(self.estimated(self.prior.draw(particles, rng), rng), [])
+        tempered = temper(cloud, self, schedule, streams, on_stage)
+        rows, stride = tempered.cloud.parameters, self.structure.strides[0]
+        path = np.empty((group_count(particles), len(self.likelihood) * stride, LANES), np.float32)
+        window = Window(rows[: len(self.prior)].copy(), [path], self.likelihood)
+        self._filter(window.parameters, rows[_SEED], path)
+        cloud = windows.with_whole(replace(tempered.cloud, paths=(Paths(stride),)), window)
+        return replace(tempered, cloud=windows.with_ends(cloud, window, []))
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
         return lambda higher: cloud.reweighted((higher - exponent) * cloud.parameters[_ESTIMATE])
@@ -72,7 +72,7 @@ class Bridge:
         return np.vstack((parameters, seeds, self._filter(parameters, seeds, None)))
 
     def _filter(self, parameters: Floats, seeds: Floats, path: Singles | None) -> Floats:
-        stretch, chain = Stretch(parameters, [], self.likelihood), self.structure.chains[0]
-        laws, observed = self.structure.laws(stretch, 0), self.structure.observed(stretch, 0)
-        estimator = self.pmmh.filter(chain, laws, chain.sites(observed))
-        return estimator.log_likelihood(laws, to_lanes(seeds, np.uint32), path)[: stretch.members]
+        window, process = Window(parameters, [], self.likelihood), self.structure.processes[0]
+        laws, observed = self.structure.laws(window, 0), self.structure.observed(window, 0)
+        estimator = self.pmmh.filter(process, laws, process.sites(observed))
+        return estimator.log_likelihood(laws, to_lanes(seeds, np.uint32), path)[: window.particles]

@@ -1,6 +1,6 @@
 """Tempers the factor model from an approximation to its posterior.
 
-Tempering from the prior fails here. A small power of the likelihood inflates the series' own
+Tempering from the prior fails here. A small power of the likelihood inflates the idiosyncratic
 variances but not the factors', so the factors switch off, and come back late and abruptly. Along
 the geometric path from the approximation they are on throughout.
 """
@@ -23,7 +23,7 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.tempering import Reweighting
 from tempervol.engine.structures.factor import Factor
-from tempervol.engine.structures.structure import Likelihood, Stretch
+from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.factor_start import FactorStart, approximate_factor_posterior
 
 _FINAL_MOVES = 3  # the start is too narrow in the factors' scale, and only these can widen it
@@ -33,14 +33,16 @@ class FactorBridge:
     def __init__(self, variant: Variant, model: Factor, likelihood: Likelihood) -> None:
         self._variant, self._model, self._likelihood = variant, model, likelihood
         self._start = start = approximate_factor_posterior(model, likelihood)
-        parts = zip(model.chains, start.guides, start.parameters, strict=True)
-        self._chains = [Bridging(*each, variant.window_particles) for each in parts]
+        parts = zip(model.processes, start.guides, start.parameters, strict=True)
+        self._processes = [Bridging(*each, variant.window_particles) for each in parts]
 
     def draw(self, rng: np.random.Generator) -> Cloud:
         """The cloud at exponent 0. Its evidence counts the mirror images that it leaves out."""
-        model, members = self._model, self._variant.members
-        rows, blocks = zip(*(chain.draw(members, rng) for chain in self._chains), strict=True)
-        loadings = self._start.loadings.draw(members, rng).reshape(-1, members)
+        model, particles = self._model, self._variant.particles
+        rows, blocks = zip(
+            *(process.draw(particles, rng) for process in self._processes), strict=True
+        )
+        loadings = self._start.loadings.draw(particles, rng).reshape(-1, particles)
         paths = [*map(Paths.from_whole, model.strides, blocks)]
         mirrors = model.factors * math.log(2) + math.lgamma(model.factors + 1)
         return Cloud.equally_weighted(np.concatenate((*rows, loadings)), paths).plus_evidence(
@@ -48,14 +50,14 @@ class FactorBridge:
         )
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
-        model, stretch = self._model, windows.whole(cloud, self._likelihood)
+        model, window = self._model, windows.whole(cloud, self._likelihood)
 
-        def chain_ratio(k: int) -> Floats:
-            return self._chains[k].log_ratio(
-                stretch.parameters[model.rows[k]], stretch.paths[k], None
+        def process_ratio(k: int) -> Floats:
+            return self._processes[k].log_ratio(
+                window.parameters[model.rows[k]], window.paths[k], None
             )
 
-        ratios = each(chain_ratio, len(self._chains), sum(path.size for path in stretch.paths))
+        ratios = each(process_ratio, len(self._processes), sum(path.size for path in window.paths))
         loadings, variances = (
             model.loadings(cloud.parameters),
             model.prior_variances(cloud.parameters),
@@ -63,16 +65,16 @@ class FactorBridge:
         linear = np.sum(ratios, axis=0) + self._start.loadings.log_ratio(
             loadings, variances[:, None]
         )
-        sums, log_variances = model.row_sums(stretch)
+        sums, log_variances = model.row_sums(window)
         volume = 0.5 * (log_variances + LOG_TWO_PI).sum(axis=(1, 2), dtype=float).ravel()
 
         def log_target(power: float) -> Floats:
             """Over the start. A normal density to a power is a wider one, times a constant."""
             if not power:
-                return np.zeros(cloud.members)
+                return np.zeros(cloud.particles)
             rows = integrate_factors(*self._anchored(power).mixed(sums, log_variances), 1.0)
             rows += (1 - power) * volume - 0.5 * log_variances[0, ..., 0].size * math.log(power)
-            return np.asarray(power * linear + rows[: cloud.members])
+            return np.asarray(power * linear + rows[: cloud.particles])
 
         now = log_target(exponent)
         return lambda higher: cloud.reweighted(log_target(higher) - now)
@@ -84,7 +86,7 @@ class FactorBridge:
             return cloud
         variant = copy(self._variant)
         variant.structure = self._anchored(exponent)
-        moves = [replace(chain, exponent=exponent) for chain in self._chains]
+        moves = [replace(process, exponent=exponent) for process in self._processes]
         return variant.move(cloud, self._likelihood, rng, moves)
 
     def _anchored(self, exponent: float) -> "_Anchored":
@@ -112,8 +114,8 @@ class _Anchored(Factor):
         mixed += (1 - self._exponent) * self._sums
         return mixed, log_variances - np.float32(math.log(self._exponent))
 
-    def row_sums(self, stretch: Stretch) -> tuple[Floats, Singles]:
-        return self.mixed(*super().row_sums(stretch))
+    def row_sums(self, window: Window) -> tuple[Floats, Singles]:
+        return self.mixed(*super().row_sums(window))
 
-    def loading_equations(self, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
-        return self._start.loadings.anchor(*super().loading_equations(stretch), self._exponent)
+    def loading_equations(self, window: Window) -> tuple[Floats, Floats, Floats]:
+        return self._start.loadings.anchor(*super().loading_equations(window), self._exponent)

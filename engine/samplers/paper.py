@@ -7,7 +7,7 @@ from tempervol.engine.samplers.base import NewestRow, Variant
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.resampling import multinomial
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.smc.tempering import Crossing, OnStage, Schedule, temper
+from tempervol.engine.smc.tempering import OnStage, Schedule, TemperingResult, temper
 from tempervol.engine.structures.structure import Likelihood
 
 
@@ -18,11 +18,11 @@ class PaperVariant(Variant):
 
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
-    ) -> Crossing:
+    ) -> TemperingResult:
         cloud = windows.extended(self.structure, cloud, likelihood, streams.start())
         if likelihood.exponents[-1].any():
             return temper(cloud, NewestRow(self, likelihood), self.schedule, streams, on_stage)
-        stretch = windows.recent(cloud, likelihood)
-        self.structure.condition(stretch, streams.finish(), learn=False)
-        cloud = windows.with_ends(windows.with_recent(cloud, stretch), stretch, [])
-        return Crossing(cloud, 0, cloud.ess)
+        window = windows.recent(cloud, likelihood)
+        self.structure.condition(window, streams.finish(), learn=False)
+        cloud = windows.with_ends(windows.with_recent(cloud, window), window, [])
+        return TemperingResult(cloud, 0, cloud.ess)

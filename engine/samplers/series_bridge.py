@@ -1,4 +1,4 @@
-"""Tempers a model of one chain along the geometric path from an approximation to its posterior.
+"""Tempers a model of one process along the geometric path from an approximation to its posterior.
 
 The start is start(theta) q(x | theta), times a normal law for any coefficients.
 """
@@ -16,15 +16,15 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.tempering import Reweighting
 from tempervol.engine.structures.gaussian import NormalStart
-from tempervol.engine.structures.process import Chain, Observed
+from tempervol.engine.structures.process import Observed, VolatilityProcess
 from tempervol.engine.structures.regression import Regression
-from tempervol.engine.structures.structure import Likelihood, Stretch
+from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.guide import approximate_posterior, shared_guide
 
 _ROUNDS, _ROUNDS_A_REFIT = 16, 5
 
 
-class ChainBridge:
+class SeriesBridge:
     def __init__(self, variant: Variant, likelihood: Likelihood) -> None:
         self._variant, self._likelihood, self._model = variant, likelihood, variant.structure
         self._coefficients: NormalStart | None = None
@@ -34,17 +34,17 @@ class ChainBridge:
             self._move = self._approximate(likelihood.values, None)
 
     def draw(self, rng: np.random.Generator) -> Cloud:
-        parameters, path = self._move.draw(self._variant.members, rng)
+        parameters, path = self._move.draw(self._variant.particles, rng)
         if self._coefficients:
             parameters = np.vstack((parameters, self._coefficients.draw(parameters.shape[1], rng)))
-        return Cloud.equally_weighted(parameters, [Paths.from_whole(self._chain.stride, path)])
+        return Cloud.equally_weighted(parameters, [Paths.from_whole(self._process.stride, path)])
 
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
-        model, stretch = self._model, windows.whole(cloud, self._likelihood)
-        parameters, observed = stretch.parameters[model.rows[0]], model.observed(stretch, 0)
-        log_ratio = self._move.log_ratio(parameters, stretch.paths[0], observed)
+        model, window = self._model, windows.whole(cloud, self._likelihood)
+        parameters, observed = window.parameters[model.rows[0]], model.observed(window, 0)
+        log_ratio = self._move.log_ratio(parameters, window.paths[0], observed)
         if self._coefficients and isinstance(model, Regression):
-            beta = stretch.parameters[model.rows[-1]]
+            beta = window.parameters[model.rows[-1]]
             log_ratio += self._coefficients.log_ratio(beta, model.prior_variances[:, None])
         return lambda higher: cloud.reweighted((higher - exponent) * log_ratio)
 
@@ -55,27 +55,27 @@ class ChainBridge:
         return variant.move(cloud, self._likelihood, rng, [replace(self._move, exponent=exponent)])
 
     @property
-    def _chain(self) -> Chain:
-        return self._model.chains[0]
+    def _process(self) -> VolatilityProcess:
+        return self._model.processes[0]
 
     def _approximate(self, residuals: Floats, earlier: Bridging | None) -> Bridging:
-        chain = self._chain
-        sites = chain.sites(Observed.of(self._likelihood.exponents, residuals))
-        start = earlier.start if earlier else approximate_posterior(chain, sites)
-        guide = shared_guide(chain, chain.laws(chain.prior.natural(start.centre)), sites)
-        return Bridging(chain, guide, start, self._variant.filter_particles)
+        process = self._process
+        sites = process.sites(Observed.of(self._likelihood.exponents, residuals))
+        start = earlier.start if earlier else approximate_posterior(process, sites)
+        guide = shared_guide(process, process.laws(process.prior.natural(start.centre)), sites)
+        return Bridging(process, guide, start, self._variant.filter_particles)
 
     def _approximate_regression(self, model: Regression) -> tuple[Bridging, NormalStart]:
-        """Variational EM: weighted least squares and the chain's approximation, in turn."""
+        """Variational EM: weighted least squares and the process's approximation, in turn."""
         data, design, move = self._likelihood, model.design(self._likelihood.covariates), None
         weights = data.exponents / (np.var(data.values) + 1e-12)
         for done in range(_ROUNDS):
             gram, moments = (design * weights) @ design.T, design @ (weights * data.values)
             beta = NormalStart.solve(gram, moments, model.prior_variances)
-            doubt = (design * np.linalg.solve(beta.precision, design)).sum(axis=0)
-            squares = np.square(data.values - beta.mean @ design) + np.maximum(doubt, 0)
+            uncertainty = (design * np.linalg.solve(beta.precision, design)).sum(axis=0)
+            squares = np.square(data.values - beta.mean @ design) + np.maximum(uncertainty, 0)
             move = self._approximate(np.sqrt(squares), move if done % _ROUNDS_A_REFIT else None)
-            weights = data.exponents * move.guide.expected_precisions(self._chain)
+            weights = data.exponents * move.guide.expected_precisions(self._process)
         assert move is not None
         return move, beta
 
@@ -87,5 +87,5 @@ class _Anchored(Regression):
         vars(self).update(vars(model))
         self._start, self._exponent = start, exponent
 
-    def equations(self, stretch: Stretch) -> tuple[Floats, Floats, Floats]:
-        return self._start.anchor(*super().equations(stretch), self._exponent)
+    def equations(self, window: Window) -> tuple[Floats, Floats, Floats]:
+        return self._start.anchor(*super().equations(window), self._exponent)

@@ -34,10 +34,10 @@ class Sampler:
     move: particle Gibbs, Hamiltonian Monte Carlo, particle marginal Metropolis-Hastings, or the
         particle hybrid sampler.
     variant: `tuned`, or `paper` for the algorithm as printed.
-    particles: members of the cloud (M).
-    filter_particles: particles of each member's filter (N).
+    particles: particles of the cloud (M).
+    filter_particles: particles of each particle's filter (N).
     moves: sweeps at each stage (R). `tuned` makes as many as theta needs to forget where it was.
-    ess_target: the share of the members that the effective sample size is kept at.
+    ess_target: the share of the particles that the effective sample size is kept at.
     tempering: if false, a new observation is absorbed by one plain reweighting.
     leapfrog_steps, adaptation: for `hmc`. `I` tunes the step size, and `II` the number too.
     pmmh_parameters: for `phs`, the names of those that take the PMMH step.

@@ -17,12 +17,12 @@ from tempervol.engine.kernels.threads import each
 from tempervol.engine.samplers import windows
 from tempervol.engine.samplers.base import NewestRow, Variant
 from tempervol.engine.samplers.factor_bridge import FactorBridge
-from tempervol.engine.samplers.series_bridge import ChainBridge
-from tempervol.engine.samplers.transport import CarriedRow, recent_guide
+from tempervol.engine.samplers.series_bridge import SeriesBridge
+from tempervol.engine.samplers.transport import TransportedRow, recent_guide
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.resampling import systematic
 from tempervol.engine.smc.streams import Streams
-from tempervol.engine.smc.tempering import Crossing, OnStage, Schedule, temper
+from tempervol.engine.smc.tempering import OnStage, Schedule, TemperingResult, temper
 from tempervol.engine.structures.factor import Factor
 from tempervol.engine.structures.regression import Regression
 from tempervol.engine.structures.structure import Likelihood, Plain
@@ -37,13 +37,15 @@ class TunedVariant(Variant):
         target = self.sampler.ess_target or 0
         return Schedule(target, systematic, lazy=True)
 
-    def fit(self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None) -> Crossing:
+    def fit(
+        self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
+    ) -> TemperingResult:
         structure, rows = (
             self.structure,
             np.count_nonzero(likelihood.exponents.reshape(len(likelihood), -1).any(axis=1)),
         )
         spare = rows - likelihood.covariates.shape[1]
-        bridge: FactorBridge | ChainBridge | None = None
+        bridge: FactorBridge | SeriesBridge | None = None
         if isinstance(structure, Factor) and rows >= _FEWEST_PANEL_ROWS:
             bridge = FactorBridge(self, structure, likelihood)
         elif (
@@ -51,19 +53,19 @@ class TunedVariant(Variant):
             and self.sampler.move == "pg"
             and spare >= _FEWEST_ROWS
         ):
-            bridge = ChainBridge(self, likelihood)
+            bridge = SeriesBridge(self, likelihood)
         if bridge:
             schedule = Schedule(self.schedule.ess_target, systematic)
-            crossing = temper(bridge.draw(streams.start()), bridge, schedule, streams, on_stage)
-        elif isinstance(structure, Factor | Switching) or structure.chains[0].form.leverage:
+            tempered = temper(bridge.draw(streams.start()), bridge, schedule, streams, on_stage)
+        elif isinstance(structure, Factor | Switching) or structure.processes[0].form.leverage:
             return self._fit_row_by_row(likelihood, streams, on_stage)
         else:
-            crossing = super().fit(likelihood, streams, on_stage)
-        return replace(crossing, cloud=self.renew(crossing.cloud, likelihood, streams.finish()))
+            tempered = super().fit(likelihood, streams, on_stage)
+        return replace(tempered, cloud=self.renew(tempered.cloud, likelihood, streams.finish()))
 
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
-    ) -> Crossing:
+    ) -> TemperingResult:
         return self._update(cloud, likelihood, streams, on_stage, self.sampler.tempering)
 
     def _update(
@@ -73,39 +75,39 @@ class TunedVariant(Variant):
         streams: Streams,
         on_stage: OnStage | None,
         tempering: bool,
-    ) -> Crossing:
+    ) -> TemperingResult:
         cloud = windows.extended(self.structure, cloud, likelihood, streams.start())
-        crossing = Crossing(cloud, 0, cloud.ess)
+        tempered = TemperingResult(cloud, 0, cloud.ess)
         if likelihood.exponents[-1].any():
-            bridge = (CarriedRow if tempering else NewestRow)(self, likelihood)
+            bridge = (TransportedRow if tempering else NewestRow)(self, likelihood)
             schedule = replace(self.schedule, adaptive=tempering)
-            crossing = temper(cloud, bridge, schedule, streams, on_stage)
-        return replace(crossing, cloud=self.renew(crossing.cloud, likelihood, streams.finish()))
+            tempered = temper(cloud, bridge, schedule, streams, on_stage)
+        return replace(tempered, cloud=self.renew(tempered.cloud, likelihood, streams.finish()))
 
     def renew(self, cloud: Cloud, likelihood: Likelihood, rng: np.random.Generator) -> Cloud:
         """The ordinary move: conditional SMC on the recent states alone."""
-        structure, stretch = self.structure, windows.recent(cloud, likelihood)
-        structure.condition(stretch, rng, learn=False)
-        streams = [seed_streams(rng, len(stretch.paths[0])) for _ in structure.chains]
+        structure, window = self.structure, windows.recent(cloud, likelihood)
+        structure.condition(window, rng, learn=False)
+        streams = [seed_streams(rng, len(window.paths[0])) for _ in structure.processes]
 
-        def renew_chain(k: int) -> Singles:
-            laws, observed = structure.laws(stretch, k), structure.observed(stretch, k)
+        def renew_process(k: int) -> Singles:
+            laws, observed = structure.laws(window, k), structure.observed(window, k)
             guide = recent_guide(structure, k, laws, observed, cloud.weights)
-            return guide.filter(self.window_particles).renew(laws, streams[k], stretch.paths[k])
+            return guide.filter(self.window_particles).renew(laws, streams[k], window.paths[k])
 
-        ends = each(renew_chain, len(streams), sum(path.size for path in stretch.paths))
-        return windows.with_ends(windows.with_recent(cloud, stretch), stretch, ends)
+        ends = each(renew_process, len(streams), sum(path.size for path in window.paths))
+        return windows.with_ends(windows.with_recent(cloud, window), window, ends)
 
     def _fit_row_by_row(
         self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
-    ) -> Crossing:
+    ) -> TemperingResult:
         """For models that a power of the whole likelihood distorts. It switches factors and
         regimes off, and with leverage the returns drive the states at any power."""
-        crossing = Crossing(self.begin(replace(streams, t=0)), 0, self.members)
+        tempered = TemperingResult(self.begin(replace(streams, t=0)), 0, self.particles)
         for t in range(1, len(likelihood) + 1):
-            crossing = self._update(
-                crossing.cloud, likelihood[:t], replace(streams, t=t), None, True
+            tempered = self._update(
+                tempered.cloud, likelihood[:t], replace(streams, t=t), None, True
             )
             if on_stage:
                 on_stage(t, t / len(likelihood))
-        return crossing
+        return tempered

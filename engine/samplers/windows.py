@@ -12,61 +12,61 @@ from tempervol.engine.kernels.whitening import draw_paths
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.structures.process import Observed
-from tempervol.engine.structures.structure import Likelihood, Stretch, Structure
+from tempervol.engine.structures.structure import Likelihood, Structure, Window
 
 
-def whole(cloud: Cloud, likelihood: Likelihood) -> Stretch:
+def whole(cloud: Cloud, likelihood: Likelihood) -> Window:
     """Its paths may be the cloud's own: change them only if it has just been resampled."""
-    size = len(likelihood) * cloud.members * len(cloud.paths) // 8
+    size = len(likelihood) * cloud.particles * len(cloud.paths) // 8
     paths = each(lambda k: cloud.paths[k].whole(), len(cloud.paths), size)
-    return Stretch(cloud.parameters.copy(), paths, likelihood)
+    return Window(cloud.parameters.copy(), paths, likelihood)
 
 
-def with_whole(cloud: Cloud, stretch: Stretch) -> Cloud:
-    pairs = zip(cloud.paths, stretch.paths, strict=True)
+def with_whole(cloud: Cloud, window: Window) -> Cloud:
+    pairs = zip(cloud.paths, window.paths, strict=True)
     paths = tuple(Paths.from_whole(old.stride, new) for old, new in pairs)
-    return replace(cloud, parameters=stretch.parameters, paths=paths)
+    return replace(cloud, parameters=window.parameters, paths=paths)
 
 
-def recent(cloud: Cloud, likelihood: Likelihood) -> Stretch:
+def recent(cloud: Cloud, likelihood: Likelihood) -> Window:
     """The last block of each path. Its parameters are the cloud's own: do not change them."""
     rows = cloud.paths[0].recent.shape[1] // cloud.paths[0].stride
-    stretch = Stretch(cloud.parameters, [p.recent.copy() for p in cloud.paths], likelihood[-rows:])
+    window = Window(cloud.parameters, [p.recent.copy() for p in cloud.paths], likelihood[-rows:])
     if rows < len(likelihood):
-        stretch.before = [paths.last(cloud.members, block=-2) for paths in cloud.paths]
-        stretch.lead = likelihood[-rows - 1 : -rows]
-    return stretch
+        window.before = [paths.last(cloud.particles, block=-2) for paths in cloud.paths]
+        window.lead = likelihood[-rows - 1 : -rows]
+    return window
 
 
-def with_recent(cloud: Cloud, stretch: Stretch) -> Cloud:
-    pairs = zip(cloud.paths, stretch.paths, strict=True)
+def with_recent(cloud: Cloud, window: Window) -> Cloud:
+    pairs = zip(cloud.paths, window.paths, strict=True)
     return replace(cloud, paths=tuple(old.with_recent(new) for old, new in pairs))
 
 
-def newest(structure: Structure, stretch: Stretch) -> Stretch:
-    """The stretch's last row alone."""
-    if len(stretch.likelihood) == 1:
-        return replace(stretch)
-    pairs = list(zip(stretch.paths, structure.strides, strict=True))
-    return Stretch(
-        stretch.parameters,
+def newest(structure: Structure, window: Window) -> Window:
+    """The window's last row alone."""
+    if len(window.likelihood) == 1:
+        return replace(window)
+    pairs = list(zip(window.paths, structure.strides, strict=True))
+    return Window(
+        window.parameters,
         [np.ascontiguousarray(path[:, -stride:]) for path, stride in pairs],
-        stretch.likelihood[-1:],
-        [path[:, -stride - 1].ravel()[: stretch.members] for path, stride in pairs],
-        stretch.likelihood[-2:-1],
+        window.likelihood[-1:],
+        [path[:, -stride - 1].ravel()[: window.particles] for path, stride in pairs],
+        window.likelihood[-2:-1],
     )
 
 
-def draw(structure: Structure, stretch: Stretch, rng: np.random.Generator) -> list[Singles]:
-    """Paths over the stretch's rows from the chains' own laws. Other processes are left at zero:
+def draw(structure: Structure, window: Window, rng: np.random.Generator) -> list[Singles]:
+    """Paths over the window's rows from the processes' own laws. Other processes are left at zero:
     weights integrate them out, and moves draw them first."""
-    rows = len(stretch.likelihood)
+    rows = len(window.likelihood)
     unseen = Observed.of(np.zeros(rows), np.zeros(rows))
     paths = [
-        draw_paths(structure.laws(stretch, k), chain.sites(unseen), rng)
-        for k, chain in enumerate(structure.chains)
+        draw_paths(structure.laws(window, k), process.sites(unseen), rng)
+        for k, process in enumerate(structure.processes)
     ]
-    shape = (structure.other_paths, group_count(stretch.members), rows, LANES)
+    shape = (structure.other_paths, group_count(window.particles), rows, LANES)
     return paths + list(np.zeros(shape, np.float32))
 
 
@@ -74,14 +74,14 @@ def extended(
     structure: Structure, cloud: Cloud, data: Likelihood, rng: np.random.Generator
 ) -> Cloud:
     """With states for the last row of the data, drawn from their own transitions."""
-    row = Stretch(cloud.parameters, [], data[-1:])
+    row = Window(cloud.parameters, [], data[-1:])
     if len(data) > 1:
-        row.before, row.lead = [paths.last(cloud.members) for paths in cloud.paths], data[-2:-1]
+        row.before, row.lead = [paths.last(cloud.particles) for paths in cloud.paths], data[-2:-1]
     pairs = zip(cloud.paths, draw(structure, row, rng), strict=True)
     return replace(cloud, paths=tuple(paths.extended(states) for paths, states in pairs))
 
 
-def with_ends(cloud: Cloud, stretch: Stretch, ends: list[Singles]) -> Cloud:
+def with_ends(cloud: Cloud, window: Window, ends: list[Singles]) -> Cloud:
     """`ends` are blocks of draws for the first paths. The others end where they are."""
-    blocks = np.broadcast_arrays(*ends, *(path[:, -1:] for path in stretch.paths[len(ends) :]))
-    return replace(cloud, ends=np.array([from_lanes(block, cloud.members) for block in blocks]))
+    blocks = np.broadcast_arrays(*ends, *(path[:, -1:] for path in window.paths[len(ends) :]))
+    return replace(cloud, ends=np.array([from_lanes(block, cloud.particles) for block in blocks]))

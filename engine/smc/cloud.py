@@ -14,19 +14,19 @@ from tempervol.engine.smc.paths import Paths
 
 @dataclass(frozen=True)
 class Cloud:
-    """M members. A step of the sampler returns a new cloud and leaves the old one as it was."""
+    """M particles. A step of the sampler returns a new cloud and leaves the old one as it was."""
 
-    parameters: Floats  # (parameters, members)
-    log_weights: Floats  # (members,), normalised
+    parameters: Floats  # (parameters, particles)
+    log_weights: Floats  # (particles,), normalised
     paths: tuple[Paths, ...]  # one for each latent process
-    ends: Singles  # (processes, draws, members): draws of the last states, to forecast from
+    ends: Singles  # (processes, draws, particles): draws of the last states, to forecast from
     log_evidence: float
 
     @classmethod
     def equally_weighted(cls, parameters: Floats, paths: Sequence[Paths]) -> Self:
-        members = parameters.shape[1]
-        no_ends = np.empty((len(paths), 0, members), np.float32)
-        return cls(parameters, _equal(members), tuple(paths), no_ends, 0.0)
+        particles = parameters.shape[1]
+        no_ends = np.empty((len(paths), 0, particles), np.float32)
+        return cls(parameters, _equal(particles), tuple(paths), no_ends, 0.0)
 
     @classmethod
     def from_arrays(
@@ -46,7 +46,7 @@ class Cloud:
         return {name: block for blocks in named for name, block in blocks.items()}
 
     @property
-    def members(self) -> int:
+    def particles(self) -> int:
         return len(self.log_weights)
 
     @property
@@ -65,7 +65,7 @@ class Cloud:
 
     @property
     def diversity(self) -> float:
-        """The ESS when members with the same parameters count as one."""
+        """The ESS when particles with the same parameters count as one."""
         _, families = np.unique(self.parameters.sum(axis=0), return_inverse=True)
         return float(1 / np.square(np.bincount(families, self.weights)).sum())
 
@@ -85,11 +85,11 @@ class Cloud:
         return replace(
             self,
             parameters=self.parameters.take(ancestors, axis=1),
-            log_weights=_equal(self.members),
+            log_weights=_equal(self.particles),
             paths=tuple(each(lambda k: self.paths[k].select(ancestors), len(self.paths), size)),
             ends=self.ends.take(ancestors, axis=2),
         )
 
 
-def _equal(members: int) -> Floats:
-    return np.full(members, -np.log(members))
+def _equal(particles: int) -> Floats:
+    return np.full(particles, -np.log(particles))

@@ -1,4 +1,4 @@
-"""Every member's path of one process, in blocks: an ordinary update copies only the last."""
+"""Every particle's path of one process, in blocks: an ordinary update copies only the last."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from tempervol.engine.arrays import Indices, Singles
-from tempervol.engine.kernels.layout import from_lanes, select_members
+from tempervol.engine.kernels.layout import from_lanes, select_particles
 
 WINDOW, SPILL = 32, 8  # rows of data in the last block, and how many more make it split
 _SETTLED_BYTES = 2**20
@@ -53,17 +53,17 @@ class Paths:
             return np.concatenate([*map(np.asarray, self.blocks)], axis=1)
         return self._joined
 
-    def between(self, first: int, stop: int, members: int) -> Singles:
-        """The states at rows first <= t < stop, counted from 0, shaped (rows, members)."""
+    def between(self, first: int, stop: int, particles: int) -> Singles:
+        """The states at rows first <= t < stop, counted from 0, shaped (rows, particles)."""
         start, stop, parts = first * self.stride, stop * self.stride, []
         for block in self.blocks:
             if stop > 0 and start < block.shape[1]:
-                parts.append(from_lanes(block[:, max(start, 0) : stop], members))
+                parts.append(from_lanes(block[:, max(start, 0) : stop], particles))
             start, stop = start - block.shape[1], stop - block.shape[1]
         return np.concatenate(parts)[self.stride - 1 :: self.stride]
 
-    def last(self, members: int, block: int = -1) -> Singles:
-        return self.blocks[block][:, -1].ravel()[:members]
+    def last(self, particles: int, block: int = -1) -> Singles:
+        return self.blocks[block][:, -1].ravel()[:particles]
 
     def with_recent(self, *blocks: Singles) -> "Paths":
         return Paths(self.stride, (*self.blocks[:-1], *blocks))
@@ -77,4 +77,4 @@ class Paths:
 
     def select(self, ancestors: Indices) -> "Paths":
         blocks = self.blocks if self._joined is None else [self._joined]
-        return Paths.from_whole(self.stride, select_members(blocks, ancestors))
+        return Paths.from_whole(self.stride, select_particles(blocks, ancestors))

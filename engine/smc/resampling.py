@@ -1,4 +1,4 @@
-"""Unbiased ways to choose each member's ancestor. Ancestors come in order, siblings adjacent."""
+"""Unbiased ways to choose each particle's ancestor. Ancestors come in order, siblings adjacent."""
 
 import numpy as np
 

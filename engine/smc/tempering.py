@@ -31,14 +31,14 @@ class Bridge(Protocol):
 
 @dataclass(frozen=True)
 class Schedule:
-    ess_target: float  # as a share of the members
+    ess_target: float  # as a share of the particles
     resample: Callable[[Floats, np.random.Generator], Indices]
     adaptive: bool = True  # otherwise one stage goes all the way
     lazy: bool = False  # skip the last stage's resampling and moves if the ESS is on target
 
 
 @dataclass(frozen=True)
-class Crossing:
+class TemperingResult:
     cloud: Cloud
     stages: int
     ess: float  # the lowest after any stage's reweighting
@@ -50,8 +50,8 @@ def temper(
     schedule: Schedule,
     streams: Streams,
     on_stage: OnStage | None = None,
-) -> Crossing:
-    target = schedule.ess_target * cloud.members
+) -> TemperingResult:
+    target = schedule.ess_target * cloud.particles
     exponent, step, stage, lowest = 0.0, 1.0, 0, math.inf
     while exponent < 1:
         stage, start, rng = stage + 1, exponent, streams.stage(stage + 1)
@@ -66,7 +66,7 @@ def temper(
             cloud = bridge.move(cloud, exponent, rng)
         if on_stage:
             on_stage(stage, exponent)
-    return Crossing(cloud, stage, lowest)
+    return TemperingResult(cloud, stage, lowest)
 
 
 def _furthest(

@@ -1,4 +1,4 @@
-"""Undoes the switching of the factors' signs and order between members, for summaries."""
+"""Undoes the switching of the factors' signs and order between particles, for summaries."""
 
 import numpy as np
 from scipy import optimize
@@ -9,14 +9,14 @@ _ROUNDS = 3
 
 
 def align(loadings: Floats, scales: Floats, weights: Floats) -> tuple[Indices, Floats]:
-    """For each reported factor and member: which of the member's factors it is, and its sign.
+    """For each reported factor and particle: which of the particle's factors it is, and its sign.
 
-    Members are matched to the cloud's average, with each series in units of its `scales`. The
+    Particles are matched to the cloud's average, with each series in units of its `scales`. The
     factors come strongest first, each with loadings that add up to a positive number.
     """
-    _, factors, members = loadings.shape
-    scaled, everyone = loadings / scales[:, None, None], np.arange(members)
-    reference, order = scaled[..., weights.argmax()], np.zeros((factors, members), np.intp)
+    _, factors, particles = loadings.shape
+    scaled, everyone = loadings / scales[:, None, None], np.arange(particles)
+    reference, order = scaled[..., weights.argmax()], np.zeros((factors, particles), np.intp)
     for _ in range(_ROUNDS):
         likeness = np.einsum("sk,sjm->mkj", reference, scaled)
         if factors > 1:

@@ -20,18 +20,18 @@ class ScaledNormal:
         return np.full_like(mu, self.sd**2) if self.sd else self.multiple**2 * np.exp(mu)
 
     def tilt(self, coefficients: Floats) -> Tilt | None:
-        """The log density of `coefficients` (count, members), for a chain whose first row is mu."""
+        """The log density of `coefficients` (count, particles), given a process's parameters."""
         count, squares = len(coefficients), np.square(coefficients).sum(axis=0)
         if self.sd:
             return None
-        return lambda chain: -0.5 * (count * chain[0] + squares / self.variance(chain[0]))
+        return lambda process: -0.5 * (count * process[0] + squares / self.variance(process[0]))
 
 
 @dataclass(frozen=True)
 class NormalStart:
     """A normal approximation to some coefficients' posterior, which a batch fit starts from.
 
-    Any leading axes are for independent sets of coefficients. Members are on the last axis.
+    Any leading axes are for independent sets of coefficients. Particles are on the last axis.
     """
 
     mean: Floats  # (..., count)
@@ -42,8 +42,8 @@ class NormalStart:
         precision = _precision(gram, prior_variances)
         return cls(np.asarray(np.linalg.solve(precision, moments[..., None])[..., 0]), precision)
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        noise, root = rng.standard_normal((*self.mean.shape, members)), self._root
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
+        noise, root = rng.standard_normal((*self.mean.shape, particles)), self._root
         return np.asarray(self.mean[..., None] + np.linalg.solve(root, noise))
 
     def log_ratio(self, coefficients: Floats, prior_variances: Floats) -> Floats:
@@ -75,7 +75,7 @@ class NormalStart:
 def draw_coefficients(
     gram: Floats, moments: Floats, prior_variances: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Draws (..., members, count) from the normal with precision gram + 1 / prior_variances."""
+    """Draws (..., particles, count) from the normal with precision gram + 1 / prior_variances."""
     precision, noise = _precision(gram, prior_variances), rng.standard_normal(moments.shape)
     if moments.shape[-1] == 1:
         return np.asarray((moments + np.sqrt(precision[..., 0]) * noise) / precision[..., 0])

@@ -16,7 +16,7 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles
 from tempervol.engine.distributions.error_laws import SkewT
-from tempervol.engine.distributions.parameter_priors import Independent, Marginal
+from tempervol.engine.distributions.parameter_priors import Independent, ParameterPrior
 from tempervol.engine.distributions.priors import Priors
 from tempervol.engine.errors import InvalidInputError
 from tempervol.engine.kernels.layout import flat, shared, to_lanes
@@ -30,7 +30,7 @@ ROW = {name: place for place, name in enumerate(Law._fields)}
 
 @dataclass(frozen=True)
 class Observed:
-    """What a chain has to explain: a residual for each return, and the power on its likelihood."""
+    """What a process explains: a residual for each return, and the power on its likelihood."""
 
     exponents: Floats  # 0 for a missing value
     residuals: Singles  # a block (groups, time, 16), or a shared one
@@ -44,8 +44,8 @@ NOTHING = Observed.of(np.zeros(1), np.zeros(1))
 
 
 @dataclass(frozen=True)
-class Chain:
-    """Its parameters are the rows of an array (parameters, members), as `prior` names them.
+class VolatilityProcess:
+    """Its parameters are the rows of an array (parameters, particles), as `prior` names them.
 
     They are mu (0 if left out), phi or alpha, and tau2; and any of mean, rho, nu and skew.
     """
@@ -60,9 +60,9 @@ class Chain:
         priors: Priors,
         euler_steps: int | None = None,
         drift: Drift | None = None,
-        extras: Mapping[str, Marginal] | None = None,
+        extras: Mapping[str, ParameterPrior] | None = None,
     ) -> Self:
-        own: dict[str, Marginal] = {"phi": priors.phi, "tau2": priors.tau2}
+        own: dict[str, ParameterPrior] = {"phi": priors.phi, "tau2": priors.tau2}
         if euler_steps:  # a faster rate would carry a step past mu, and twice that would explode
             own = {"alpha": replace(priors.alpha, upper=euler_steps), "tau2": priors.ou_tau2}
         return cls(Independent({"mu": priors.mu, **own, **(extras or {})}), euler_steps or 1, drift)
@@ -111,7 +111,7 @@ class Chain:
         rows = {"mu": mu, "phi": phi, "tau2": tau2, "first_variance": tau2 / (1 - phi**2)}
         rows |= {row: named[name] for row, name in _AS_GIVEN.items() if name in named}
         if "rho" in named:
-            rows["kick"] = np.clip(named["rho"], -0.999, 0.999) * np.sqrt(tau2)
+            rows["leverage"] = np.clip(named["rho"], -0.999, 0.999) * np.sqrt(tau2)
         if shape := self.shape(parameters):
             rows |= vars(SkewT(*shape))
         table = np.zeros((len(ROW), len(mu)), np.float32)
@@ -120,7 +120,7 @@ class Chain:
         return to_lanes(table)
 
     def sites(self, observed: Observed) -> Sites:
-        """With no stand-ins, so that q is the chain's own law."""
+        """With no site approximations, so that q is the process's own law."""
         exponents, residuals = observed.exponents.astype(np.float32), observed.residuals
         if self.stride > 1:
             exponents = np.kron(exponents, np.eye(self.stride, dtype=np.float32)[-1])

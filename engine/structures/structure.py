@@ -1,7 +1,7 @@
-"""How chains of log variances, and any other parameters, make up a model of returns.
+"""How processes of log variances, and any other parameters, make up a model of returns.
 
-Given everything else, each chain is a one-series volatility model for some residuals. So every
-move for a chain serves every model, and a model supplies only the updates of the rest.
+Given everything else, each process is a one-series volatility model for some residuals. So every
+move for a process serves every model, and a model supplies only the updates of the rest.
 """
 
 from abc import ABC, abstractmethod
@@ -16,9 +16,9 @@ import numpy as np
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.data.data import Data
 from tempervol.engine.kernels.whitening import weigh_paths
-from tempervol.engine.structures.process import NOTHING, Chain, Observed
+from tempervol.engine.structures.process import NOTHING, Observed, VolatilityProcess
 
-Tilt = Callable[[Floats], Floats]  # a further log density, of a chain's parameters
+Tilt = Callable[[Floats], Floats]  # a further log density, of a process's parameters
 
 
 @dataclass(frozen=True)
@@ -47,90 +47,93 @@ class Likelihood:
 
 
 @dataclass
-class Stretch:
+class Window:
     """The cloud over the last rows of the data, or all of them. Moves change it in place."""
 
-    parameters: Floats  # (parameters, members)
-    paths: list[Singles]  # a block for each chain, and then for any other stored process
+    parameters: Floats  # (parameters, particles)
+    paths: list[Singles]  # a block for each process, and then for any other stored process
     likelihood: Likelihood
     before: list[Singles] | None = None  # the states that the paths follow, if not the start
     lead: Likelihood | None = None  # the row at those states
     factors: Singles | None = None  # drawn for the moment, and never stored
 
     @property
-    def members(self) -> int:
+    def particles(self) -> int:
         return int(self.parameters.shape[1])
 
 
 class Structure(ABC):
-    """The parameters are each chain's in turn, and then the structure's own."""
+    """The parameters are each process's in turn, and then the structure's own."""
 
-    chains: tuple[Chain, ...]
-    other_paths = 0  # processes stored beside the chains, one state a row
+    processes: tuple[VolatilityProcess, ...]
+    other_paths = 0  # processes stored beside the processes, one state a row
 
     @cached_property
     def rows(self) -> list[slice]:
-        """Where each chain's parameters are, and last the structure's own."""
-        starts = [0, *accumulate(len(chain.prior) for chain in self.chains)]
+        """Where each process's parameters are, and last the structure's own."""
+        starts = [0, *accumulate(len(process.prior) for process in self.processes)]
         return [*map(slice, starts, [*starts[1:], None])]
 
     @cached_property
     def strides(self) -> list[int]:
-        return [chain.stride for chain in self.chains] + [1] * self.other_paths
+        return [process.stride for process in self.processes] + [1] * self.other_paths
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
         """Parameters from the prior."""
-        chains = np.concatenate([chain.prior.draw(members, rng) for chain in self.chains])
-        return np.concatenate((chains, self._draw_own(chains, rng)))
+        processes = np.concatenate(
+            [process.prior.draw(particles, rng) for process in self.processes]
+        )
+        return np.concatenate((processes, self._draw_own(processes, rng)))
 
-    def laws(self, stretch: Stretch, chain: int) -> Singles:
-        previous = stretch.before[chain] if stretch.before else None
-        parameters = stretch.parameters[self.rows[chain]]
-        return self.chains[chain].laws(parameters, previous, self._lead(stretch))
+    def laws(self, window: Window, process: int) -> Singles:
+        previous = window.before[process] if window.before else None
+        parameters = window.parameters[self.rows[process]]
+        return self.processes[process].laws(parameters, previous, self._lead(window))
 
-    def states(self, stretch: Stretch, chain: int) -> Singles:
-        return self.chains[chain].at_returns(stretch.paths[chain])
+    def states(self, window: Window, process: int) -> Singles:
+        return self.processes[process].at_returns(window.paths[process])
 
-    def condition(self, stretch: Stretch, rng: np.random.Generator, *, learn: bool) -> None:  # noqa: B027
-        """Draw any regimes or factors given the chains, and if `learn` the own parameters too."""
+    def condition(self, window: Window, rng: np.random.Generator, *, learn: bool) -> None:  # noqa: B027
+        """Draw regimes or factors given the processes, and if `learn` the own parameters too."""
 
     @abstractmethod
-    def observed(self, stretch: Stretch, chain: int) -> Observed:
-        """What the chain has to explain, once `condition` has run."""
+    def observed(self, window: Window, process: int) -> Observed:
+        """What the process has to explain, once `condition` has run."""
 
-    def tilt(self, stretch: Stretch, chain: int) -> Tilt | None:
-        """What the prior of the own parameters says about this chain's."""
+    def tilt(self, window: Window, process: int) -> Tilt | None:
+        """What the prior of the own parameters says about this process's."""
         return None
 
-    def log_likelihood(self, stretch: Stretch) -> Callable[[float], Floats]:
+    def log_likelihood(self, window: Window) -> Callable[[float], Floats]:
         """As a function of a further power: its log, with regimes and factors integrated out."""
-        sites = self.chains[0].sites(self.observed(stretch, 0))
-        whole = weigh_paths(self.laws(stretch, 0), sites, stretch.paths[0])[: stretch.members]
+        sites = self.processes[0].sites(self.observed(window, 0))
+        whole = weigh_paths(self.laws(window, 0), sites, window.paths[0])[: window.particles]
         return lambda exponent: exponent * whole
 
-    def slopes(self, newest: Stretch, states: Floats) -> tuple[Floats, Floats]:
-        """The slope of one row's log likelihood in each chain's state, and roughly minus its
-        curvature. All three are shaped (chains, members). Not needed for a `Plain` structure."""
+    def slopes(self, newest: Window, states: Floats) -> tuple[Floats, Floats]:
+        """The slope of one row's log likelihood in each process's state, and roughly minus its
+        curvature. All three are shaped (processes, particles). Not needed for a `Plain`
+        structure."""
         raise NotImplementedError
 
-    def _draw_own(self, chains: Floats, rng: np.random.Generator) -> Floats:
-        return chains[:0]
+    def _draw_own(self, processes: Floats, rng: np.random.Generator) -> Floats:
+        return processes[:0]
 
-    def _lead(self, stretch: Stretch) -> Observed:
+    def _lead(self, window: Window) -> Observed:
         return NOTHING
 
 
 class Plain(Structure):
-    """One chain that observes the returns themselves."""
+    """One process that observes the returns themselves."""
 
-    def __init__(self, chain: Chain) -> None:
-        self.chains = (chain,)
+    def __init__(self, process: VolatilityProcess) -> None:
+        self.processes = (process,)
 
-    def observed(self, stretch: Stretch, chain: int) -> Observed:
-        return Observed.of(stretch.likelihood.exponents, stretch.likelihood.values)
+    def observed(self, window: Window, process: int) -> Observed:
+        return Observed.of(window.likelihood.exponents, window.likelihood.values)
 
-    def _lead(self, stretch: Stretch) -> Observed:
-        return Observed.of(stretch.lead.exponents, stretch.lead.values) if stretch.lead else NOTHING
+    def _lead(self, window: Window) -> Observed:
+        return Observed.of(window.lead.exponents, window.lead.values) if window.lead else NOTHING
 
 
 def normal_slopes(exponents: Floats, squares: Floats, states: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
-"""Markov switching: y[t] = m[s[t]] + exp(x[t] / 2) e[t], where s is a chain on {0, 1}.
+"""Markov switching: y[t] = m[s[t]] + exp(x[t] / 2) e[t], where s is a Markov chain on {0, 1}.
 
-s starts from its stationary law. The prior treats the two regimes alike, so members label them
+s starts from its stationary law. The prior treats the two regimes alike, so particles label them
 either way round; `in_order` names the one with the lower mean first.
 """
 
@@ -15,8 +15,8 @@ from tempervol.engine.kernels.layout import to_lanes
 from tempervol.engine.kernels.regimes import filter_regimes
 from tempervol.engine.kernels.regression import normal_equations
 from tempervol.engine.structures.gaussian import ScaledNormal, draw_coefficients
-from tempervol.engine.structures.process import Chain, Observed
-from tempervol.engine.structures.structure import Stretch, Structure, Tilt, normal_slopes
+from tempervol.engine.structures.process import Observed, VolatilityProcess
+from tempervol.engine.structures.structure import Structure, Tilt, Window, normal_slopes
 
 NAMES = ("mean_1", "mean_2", "p11", "p22")
 _MEAN_IN_VOLATILITIES = 3.0
@@ -27,8 +27,8 @@ class Switching(Structure):
 
     other_paths = 1
 
-    def __init__(self, chain: Chain, priors: Priors) -> None:
-        self.chains, self._stay = (chain,), priors.stay
+    def __init__(self, process: VolatilityProcess, priors: Priors) -> None:
+        self.processes, self._stay = (process,), priors.stay
         self._means = ScaledNormal(priors.regime_sd, _MEAN_IN_VOLATILITIES)
 
     def chance_of_one(self, parameters: Floats, previous: Floats | Singles | None) -> Floats:
@@ -39,62 +39,62 @@ class Switching(Structure):
         return np.asarray(previous * one_stays + (1 - previous) * (1 - zero_stays))
 
     def in_order(self, parameters: Floats) -> tuple[Floats, Flags]:
-        """The own parameters with the lower mean first, and which members that swapped."""
+        """The own parameters with the lower mean first, and which particles that swapped."""
         own = parameters[self.rows[-1]]
         swapped = own[0] > own[1]
         return np.where(swapped, own[[1, 0, 3, 2]], own), swapped
 
-    def condition(self, stretch: Stretch, rng: np.random.Generator, *, learn: bool) -> None:
-        data, states, regimes = stretch.likelihood, self.states(stretch, 0), stretch.paths[1]
-        filter_regimes(self._settings(stretch), data.values, data.exponents, states, (regimes, rng))
+    def condition(self, window: Window, rng: np.random.Generator, *, learn: bool) -> None:
+        data, states, regimes = window.likelihood, self.states(window, 0), window.paths[1]
+        filter_regimes(self._settings(window), data.values, data.exponents, states, (regimes, rng))
         if learn:
             indicators = np.stack((1 - regimes, regimes), axis=1)
             sums = normal_equations(
-                states, data.exponents, indicators, data.values, stretch.members
+                states, data.exponents, indicators, data.values, window.particles
             )
-            variances = self._means.variance(stretch.parameters[0])[:, None]
-            stretch.parameters[-4:-2] = draw_coefficients(*sums, variances, rng).T
-            self._update_stays(stretch, rng)
+            variances = self._means.variance(window.parameters[0])[:, None]
+            window.parameters[-4:-2] = draw_coefficients(*sums, variances, rng).T
+            self._update_stays(window, rng)
 
-    def observed(self, stretch: Stretch, chain: int) -> Observed:
-        means, data = to_lanes(stretch.parameters[-4:-2]), stretch.likelihood
-        fitted = np.where(stretch.paths[1] > 0, means[:, 1:], means[:, :1])
+    def observed(self, window: Window, process: int) -> Observed:
+        means, data = to_lanes(window.parameters[-4:-2]), window.likelihood
+        fitted = np.where(window.paths[1] > 0, means[:, 1:], means[:, :1])
         return Observed(data.exponents, data.values.astype(np.float32)[:, None] - fitted)
 
-    def tilt(self, stretch: Stretch, chain: int) -> Tilt | None:
-        return self._means.tilt(stretch.parameters[-4:-2])
+    def tilt(self, window: Window, process: int) -> Tilt | None:
+        return self._means.tilt(window.parameters[-4:-2])
 
-    def log_likelihood(self, stretch: Stretch) -> Callable[[float], Floats]:
+    def log_likelihood(self, window: Window) -> Callable[[float], Floats]:
         settings, data, states = (
-            self._settings(stretch),
-            stretch.likelihood,
-            self.states(stretch, 0),
+            self._settings(window),
+            window.likelihood,
+            self.states(window, 0),
         )
 
         def at(exponent: float) -> Floats:
             totals = filter_regimes(settings, data.values, exponent * data.exponents, states)
-            return totals[: stretch.members]
+            return totals[: window.particles]
 
         return at
 
-    def slopes(self, newest: Stretch, states: Floats) -> tuple[Floats, Floats]:
+    def slopes(self, newest: Window, states: Floats) -> tuple[Floats, Floats]:
         row = newest.likelihood
         zero, one = np.square(row.values - newest.parameters[-4:-2])
         evidence = 0.5 * row.exponents * (zero - one) * np.exp(np.minimum(-states, 60))
         chance = special.expit(special.logit(self._first_chance(newest)) + evidence)
         return normal_slopes(row.exponents, zero + chance * (one - zero), states)
 
-    def _first_chance(self, stretch: Stretch) -> Floats:
-        return self.chance_of_one(stretch.parameters, stretch.before[1] if stretch.before else None)
+    def _first_chance(self, window: Window) -> Floats:
+        return self.chance_of_one(window.parameters, window.before[1] if window.before else None)
 
-    def _settings(self, stretch: Stretch) -> Singles:
-        return to_lanes(np.vstack((stretch.parameters[-4:], self._first_chance(stretch))))
+    def _settings(self, window: Window) -> Singles:
+        return to_lanes(np.vstack((window.parameters[-4:], self._first_chance(window))))
 
-    def _update_stays(self, stretch: Stretch, rng: np.random.Generator) -> None:
+    def _update_stays(self, window: Window, rng: np.random.Generator) -> None:
         """Propose from the Beta laws of the transitions, and correct for the first regime."""
-        regimes, members = stretch.paths[1], stretch.members
+        regimes, particles = window.paths[1], window.particles
         first, last, ones, pairs = (
-            each.ravel()[:members].astype(float)
+            each.ravel()[:particles].astype(float)
             for each in (
                 regimes[:, 0],
                 regimes[:, -1],
@@ -105,13 +105,13 @@ class Switching(Structure):
         leaves = np.array([ones - first - pairs, ones - last - pairs])
         stays = np.array([regimes.shape[1] - 1 - pairs - leaves.sum(axis=0), pairs])
         proposal = _inside(rng.beta(self._stay.a + stays, self._stay.b + leaves))
-        new, old = (self.chance_of_one(each, None) for each in (proposal, stretch.parameters))
+        new, old = (self.chance_of_one(each, None) for each in (proposal, window.parameters))
         ratio = np.where(first > 0, new / old, (1 - new) / (1 - old))
-        np.copyto(stretch.parameters[-2:], proposal, where=rng.random(members) < ratio)
+        np.copyto(window.parameters[-2:], proposal, where=rng.random(particles) < ratio)
 
-    def _draw_own(self, chains: Floats, rng: np.random.Generator) -> Floats:
-        size = (2, chains.shape[1])
-        means = rng.standard_normal(size) * np.sqrt(self._means.variance(chains[0]))
+    def _draw_own(self, processes: Floats, rng: np.random.Generator) -> Floats:
+        size = (2, processes.shape[1])
+        means = rng.standard_normal(size) * np.sqrt(self._means.variance(processes[0]))
         return np.concatenate((means, _inside(rng.beta(self._stay.a, self._stay.b, size))))
 
 

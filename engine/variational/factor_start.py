@@ -1,6 +1,6 @@
 """An approximation to the factor model's posterior, by variational EM, for a batch fit to start at.
 
-It treats the loadings, each row's factors and each chain as independent. It sits on one of the
+It treats the loadings, each row's factors and each process as independent. It sits on one of the
 posterior's mirror images.
 """
 
@@ -18,7 +18,7 @@ from tempervol.engine.variational.guide import Guide, approximate_posterior, sha
 from tempervol.engine.variational.student import Student
 
 _STATIC_ROUNDS, _ROUNDS = 30, 30
-_REFITS = (0, 10, _ROUNDS - 1)  # the rounds at which the chains' parameters are fitted again
+_REFITS = (0, 10, _ROUNDS - 1)  # the rounds at which the processes' parameters are fitted again
 _WIDENING = 1.3  # of the loadings' variances, which independence understates
 
 
@@ -27,7 +27,7 @@ class FactorStart:
     loadings: NormalStart  # for each series
     factors: Floats  # (time, K)
     factor_covariances: Floats  # (time, K, K)
-    parameters: list[Student]  # for each chain
+    parameters: list[Student]  # for each process
     guides: list[Guide]
 
 
@@ -41,7 +41,7 @@ def approximate_factor_posterior(model: Factor, data: Likelihood) -> FactorStart
         state.update_factors()
         state.update_loadings()
         state.update_basis()
-        state.update_chains(refit=done in _REFITS)
+        state.update_processes(refit=done in _REFITS)
     state.update_factors()
     loadings = NormalStart(state.loadings, state.loading_precisions / _WIDENING)
     factors = state.factors, state.factor_covariances
@@ -66,20 +66,25 @@ class _State:
         strongest = axes[:, ::-1] * np.sqrt(np.maximum(strengths[::-1], 0.01))
         self.loadings = 0.8 * self.sizes * strongest[:, : model.factors]
         self.levels = np.log(np.square(self.sizes[:, 0]) / 2)  # of the series' own log variances
-        own = np.exp(-self.levels)[:, None] * np.ones(len(data))
-        self.precisions = np.vstack((own, np.ones((model.factors, len(data)))))  # (chains, time)
+        idiosyncratic = np.exp(-self.levels)[:, None] * np.ones(len(data))
+        self.precisions = np.vstack(
+            (idiosyncratic, np.ones((model.factors, len(data))))
+        )  # (processes, time)
 
     def update_factors(self) -> None:
-        own, common = self._own_precisions, self.precisions[self.model.series :]
+        idiosyncratic, common = self._idiosyncratic_precisions, self.precisions[self.model.series :]
         means, self.factor_covariances = factor_posterior(
-            self.loadings[..., None], own, common, self.values
+            self.loadings[..., None], idiosyncratic, common, self.values
         )
         self.factors = means.T
 
     def update_loadings(self) -> None:
-        own, prior = self._own_precisions, self.model.loading_prior.variance(self.levels)
-        gram = np.einsum("st,tkj->skj", own, self._second_moments)
-        moments = np.einsum("st,tk->sk", own * self.values, self.factors)
+        idiosyncratic, prior = (
+            self._idiosyncratic_precisions,
+            self.model.loading_prior.variance(self.levels),
+        )
+        gram = np.einsum("st,tkj->skj", idiosyncratic, self._second_moments)
+        moments = np.einsum("st,tk->sk", idiosyncratic * self.values, self.factors)
         solved = NormalStart.solve(gram, moments, prior[:, None])
         self.loadings, self.loading_precisions = solved.mean, solved.precision
 
@@ -100,25 +105,26 @@ class _State:
         self.loading_precisions = basis @ self.loading_precisions @ basis.T
         self.factor_covariances = basis @ self.factor_covariances @ basis.T
 
-    def update_chains(self, refit: bool) -> None:
+    def update_processes(self, refit: bool) -> None:
         model, everywhere = self.model, np.ones((self.model.factors, self.seen.shape[1]))
         observed = map(Observed.of, np.vstack((self.seen, everywhere)), np.sqrt(self._squares()))
         pairs = [
-            (chain, chain.sites(each)) for chain, each in zip(model.chains, observed, strict=True)
+            (process, process.sites(each))
+            for process, each in zip(model.processes, observed, strict=True)
         ]
         if refit:
             self.parameters = [approximate_posterior(*pair) for pair in pairs]
         self.guides = []
-        for k, (chain, sites) in enumerate(pairs):
-            peak = chain.prior.natural(self.parameters[k].centre)
-            guide = shared_guide(chain, chain.laws(peak), sites)
+        for k, (process, sites) in enumerate(pairs):
+            peak = process.prior.natural(self.parameters[k].centre)
+            guide = shared_guide(process, process.laws(peak), sites)
             self.guides.append(guide)
-            self.precisions[k] = guide.expected_precisions(chain)
+            self.precisions[k] = guide.expected_precisions(process)
             if k < model.series:
                 self.levels[k] = peak[0, 0]
 
     @property
-    def _own_precisions(self) -> Floats:
+    def _idiosyncratic_precisions(self) -> Floats:
         return np.asarray(self.precisions[: self.model.series] * self.seen)
 
     @property
@@ -126,8 +132,8 @@ class _State:
         return self.factor_covariances + self.factors[:, :, None] * self.factors[:, None]
 
     def _squares(self) -> Floats:
-        """What each chain has to explain, on average: (chains, time)."""
+        """What each process has to explain, on average: (processes, time)."""
         moments, misses = self._second_moments, self.values - self.loadings @ self.factors.T
         blur = np.einsum("sk,sj,tkj->st", self.loadings, self.loadings, self.factor_covariances)
-        doubt = np.einsum("skj,tkj->st", np.linalg.inv(self.loading_precisions), moments)
-        return np.vstack((np.square(misses) + blur + doubt, np.einsum("tkk->kt", moments)))
+        uncertainty = np.einsum("skj,tkj->st", np.linalg.inv(self.loading_precisions), moments)
+        return np.vstack((np.square(misses) + blur + uncertainty, np.einsum("tkk->kt", moments)))

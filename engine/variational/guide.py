@@ -1,4 +1,4 @@
-"""The Gaussian stand-ins that steer the tuned moves, and the starting point of a batch fit."""
+"""The Gaussian site approximations that steer the tuned moves, and the start of a batch fit."""
 
 from dataclasses import dataclass
 
@@ -10,13 +10,13 @@ from tempervol.engine.kernels.layout import flat
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.process import Sites
 from tempervol.engine.kernels.simd import LANES
-from tempervol.engine.kernels.site_approximations import fit_stand_ins
-from tempervol.engine.structures.process import ROW, Chain, typical_log_variance
+from tempervol.engine.kernels.site_approximations import fit_site_approximations
+from tempervol.engine.structures.process import ROW, VolatilityProcess, typical_log_variance
 from tempervol.engine.variational.student import Student
 
 _MISFIT_A_SPAN = 0.1  # the variance of the log weights that the filter lets build up
 _LONGEST_SPAN = 100
-_MOST_ROUNDS, _ROUNDS_A_MEMBER = 60, 2
+_MOST_ROUNDS, _ROUNDS_A_PARTICLE = 60, 2
 _FEWEST_WITH_A_MEAN = 10
 _WIDEST = 100.0  # the variance of a state under q
 
@@ -33,14 +33,14 @@ class Guide:
         )
         return cls(sites._replace(centre=centre, slope=slope, precision=precision), variances)
 
-    def expected_precisions(self, chain: Chain) -> Floats:
+    def expected_precisions(self, process: VolatilityProcess) -> Floats:
         """Of a shared guide: the mean of exp(-x) at each return."""
         logs = np.asarray(np.minimum(self.variances, 4) / 2 - self.sites.centre, np.float32)
-        return np.exp(np.clip(chain.at_returns(logs)[0, :, 0], -40, 40), dtype=float)
+        return np.exp(np.clip(process.at_returns(logs)[0, :, 0], -40, 40), dtype=float)
 
     def filter(self, particles: int) -> Filter:
         """A filter that resamples whenever enough misfit has built up."""
-        # The first term that a stand-in misses is cubic, with this variance.
+        # The first term that a site approximation misses is cubic, with this variance.
         precision, variance = self.sites.precision[0, :, 0], self.variances[0, :, 0]
         misfit = np.square(precision.astype(float)) * variance.astype(float) ** 3 / 6
         spans = np.floor(np.cumsum(np.fmin(misfit / _MISFIT_A_SPAN, 1) + 1 / _LONGEST_SPAN))
@@ -60,35 +60,37 @@ def typical_law(laws: Singles, weights: Floats | None = None) -> Singles:
     return np.repeat(mean.astype(np.float32), LANES).reshape(1, -1, LANES)
 
 
-def shared_guide(chain: Chain, law: Singles, sites: Sites) -> Guide:
-    """One guide for the whole cloud, whose members all observe the same residuals."""
+def shared_guide(process: VolatilityProcess, law: Singles, sites: Sites) -> Guide:
+    """One guide for the whole cloud, whose particles all observe the same residuals."""
     guide, older = Guide.blank(sites, 1), np.count_nonzero(sites.exponent[:-1])
-    if "mean" not in chain.prior.names or older >= _FEWEST_WITH_A_MEAN:
-        fit_stand_ins(law, guide.sites, guide.variances, _MOST_ROUNDS, 1e-2, fresh=True)
+    if "mean" not in process.prior.names or older >= _FEWEST_WITH_A_MEAN:
+        fit_site_approximations(law, guide.sites, guide.variances, _MOST_ROUNDS, 1e-2, fresh=True)
     return guide
 
 
-def own_guides(laws: Singles, sites: Sites, rounds: int = _ROUNDS_A_MEMBER) -> Guide:
-    """A guide for each member, which depends on nothing but its law and its residuals."""
+def own_guides(laws: Singles, sites: Sites, rounds: int = _ROUNDS_A_PARTICLE) -> Guide:
+    """A guide for each particle, which depends on nothing but its law and its residuals."""
     guide = Guide.blank(sites, max(len(laws), len(sites.residual)))
-    fit_stand_ins(laws, guide.sites, guide.variances, rounds, 0.0, fresh=True)
+    fit_site_approximations(laws, guide.sites, guide.variances, rounds, 0.0, fresh=True)
     return guide
 
 
-def approximate_posterior(chain: Chain, sites: Sites) -> Student:
+def approximate_posterior(process: VolatilityProcess, sites: Sites) -> Student:
     """A heavy-tailed fit to p(theta | y), from the peak and curvature of the variational bound.
 
     The points of each finite difference are evaluated together, one to a lane.
     """
-    prior, guide, size = chain.prior, Guide.blank(sites, 1), len(chain.prior)
-    origin, scale = _first_guess(chain, sites)
+    prior, guide, size = process.prior, Guide.blank(sites, 1), len(process.prior)
+    origin, scale = _first_guess(process, sites)
     step = 0.04 * np.eye(size)
     stencil = np.hstack((np.zeros((size, 1)), step, -step))
 
     def cost(point: Floats) -> tuple[float, Floats]:
         free = origin + scale * (point[:, None] + stencil)
-        laws, fresh = chain.laws(prior.natural(free)), not guide.variances.any()
-        bounds = fit_stand_ins(laws, guide.sites, guide.variances, _MOST_ROUNDS, 2e-3, fresh=fresh)
+        laws, fresh = process.laws(prior.natural(free)), not guide.variances.any()
+        bounds = fit_site_approximations(
+            laws, guide.sites, guide.variances, _MOST_ROUNDS, 2e-3, fresh=fresh
+        )
         costs = -bounds[: free.shape[1]] - prior.log_density(free)
         if not (np.isfinite(costs).all() and guide.variances.max() < _WIDEST):
             guide.variances[:] = 0  # the fit has diverged, and its bound means nothing
@@ -115,16 +117,16 @@ def approximate_posterior(chain: Chain, sites: Sites) -> Student:
     return Student(origin + scale * peak[:, None], scale * np.linalg.cholesky(spread))
 
 
-def _first_guess(chain: Chain, sites: Sites) -> tuple[Floats, Floats]:
+def _first_guess(process: VolatilityProcess, sites: Sites) -> tuple[Floats, Floats]:
     """A free point to search from, and a rough scale for each coordinate."""
-    prior, seen = chain.prior, sites.residual[0, sites.exponent > 0, 0].astype(float)
+    prior, seen = process.prior, sites.residual[0, sites.exponent > 0, 0].astype(float)
     draws = prior.free(prior.draw(255, np.random.default_rng(0)))
     origin, scale = np.median(draws, axis=1, keepdims=True), np.ones((len(prior), 1))
     if len(seen) and "mu" in prior.names:
         mean = np.median(seen) if "mean" in prior.names and len(seen) > 2 else 0.0
         level = typical_log_variance(np.square(seen[seen != mean] - mean)) if np.ptp(seen) else 0
-        lowest, highest = prior.marginals["mu"].natural(np.array([-4.0, 4.0]))
-        origin[0], scale[0] = prior.marginals["mu"].free(np.clip(level, lowest, highest)), 0.3
+        lowest, highest = prior.priors["mu"].natural(np.array([-4.0, 4.0]))
+        origin[0], scale[0] = prior.priors["mu"].free(np.clip(level, lowest, highest)), 0.3
         if "mean" in prior.names:
             row = prior.names.index("mean")
             origin[row], scale[row] = mean, 3 * np.exp(level / 2) / np.sqrt(len(seen))

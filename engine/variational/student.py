@@ -18,7 +18,7 @@ class Student:
 
     @classmethod
     def like(cls, draws: Floats) -> Self:
-        """Fitted to draws shaped (dimensions, members)."""
+        """Fitted to draws shaped (dimensions, particles)."""
         centre = draws.mean(axis=1, keepdims=True)
         covariance = np.einsum("im,jm->ij", draws - centre, draws - centre) / draws.shape[1]
         floor = np.diag(1e-6 * np.diag(covariance) + 1e-20)  # for a cloud that has collapsed
@@ -30,14 +30,14 @@ class Student:
         given_others = np.linalg.inv((inverse.T @ inverse)[np.ix_(rows, rows)])
         return type(self)(self.centre[rows], np.asarray(np.linalg.cholesky(given_others), float))
 
-    def steps(self, members: int, rng: np.random.Generator) -> Floats:
+    def steps(self, particles: int, rng: np.random.Generator) -> Floats:
         """Normal steps with this scale matrix."""
-        noise = rng.standard_normal((len(self.centre), members))
+        noise = rng.standard_normal((len(self.centre), particles))
         return np.asarray(np.einsum("ij,jm->im", self.root, noise))
 
-    def draw(self, members: int, rng: np.random.Generator) -> Floats:
-        stretch = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, members))
-        return np.asarray(self.centre + self.steps(members, rng) * stretch)
+    def draw(self, particles: int, rng: np.random.Generator) -> Floats:
+        stretch = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, particles))
+        return np.asarray(self.centre + self.steps(particles, rng) * stretch)
 
     def log_density(self, points: Floats) -> Floats:
         size = len(self.centre)

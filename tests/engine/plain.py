@@ -19,7 +19,7 @@ PRIOR = Prior(
 )
 
 
-def draw_chain_parameters(count, rng, euler_steps=None):
+def draw_process_parameters(count, rng, euler_steps=None):
     drawn = {"mu": rng.uniform(-1.5, 1.5, count)}
     if euler_steps:
         alphas = 2 / rng.gamma(5, size=2 * count)
@@ -54,7 +54,7 @@ def log_error_density(named, z):
     return stats.t.logpdf(t, nu) + np.log(b * widen)
 
 
-def simulate_chain(named, present, rng, euler_steps=None, drift=None, given=None, start=None):
+def simulate_process(named, present, rng, euler_steps=None, drift=None, given=None, start=None):
     """States (steps, count) and errors (rows, count). `given` returns set the errors."""
     stride, count, mu = euler_steps or 1, len(named["tau2"]), named.get("mu", 0)
     phi = named["phi"] if "phi" in named else 1 - named["alpha"] / stride

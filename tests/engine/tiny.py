@@ -76,13 +76,13 @@ def sample(name):
 
 def _series(case, rng):
     settings, y, steps = case.settings, case.returns, case.settings.get("euler_steps")
-    named = plain.draw_chain_parameters(DRAWS, rng, steps)
+    named = plain.draw_process_parameters(DRAWS, rng, steps)
     if "mean" in settings:
         named["mean"] = rng.normal(0, 0.7, DRAWS)
     if "errors" in settings:
         named["nu"] = 3 + np.exp(rng.normal(2.2, 0.8, DRAWS))
         named["skew"], named["rho"] = 2 * rng.beta(8, 8, DRAWS) - 1, 2 * rng.beta(3, 3, DRAWS) - 1
-    states, errors = plain.simulate_chain(named, ~np.isnan(y), rng, steps, given=y)
+    states, errors = plain.simulate_process(named, ~np.isnan(y), rng, steps, given=y)
     x, rows, paths = states[(steps or 1) - 1 :: steps or 1], [*named.values()], [states]
     if "covariates" in settings:
         beta = rng.normal(0, 0.7, (2, DRAWS))
@@ -101,16 +101,16 @@ def _series(case, rng):
 
 def _panel(case, rng):
     steps, factors = case.settings.get("euler_steps"), case.settings.get("factors", 1)
-    chains = [plain.draw_chain_parameters(DRAWS, rng, steps) for _ in range(3)]
-    scales = [2 * np.exp(c["mu"] / 2) if "prior" in case.settings else 0.7 for c in chains]
+    processes = [plain.draw_process_parameters(DRAWS, rng, steps) for _ in range(3)]
+    scales = [2 * np.exp(c["mu"] / 2) if "prior" in case.settings else 0.7 for c in processes]
     loadings = np.array([scale * rng.standard_normal((factors, DRAWS)) for scale in scales])
     for _ in range(factors):
-        chains.append(
-            {k: v for k, v in plain.draw_chain_parameters(DRAWS, rng).items() if k != "mu"}
+        processes.append(
+            {k: v for k, v in plain.draw_process_parameters(DRAWS, rng).items() if k != "mu"}
         )
     paths = [
-        plain.simulate_chain(c, [False] * len(PANEL), rng, steps if "mu" in c else None)[0]
-        for c in chains
+        plain.simulate_process(c, [False] * len(PANEL), rng, steps if "mu" in c else None)[0]
+        for c in processes
     ]
     own = np.array([path[(steps or 1) - 1 :: steps or 1] for path in paths[:3]])
 
@@ -128,5 +128,7 @@ def _panel(case, rng):
         fit = np.linalg.solve(covariance, y) @ y + np.linalg.slogdet(covariance)[1]
         return 0.5 * (((1 - a) * h - np.log(a) - a * np.log(2 * np.pi)).sum(axis=0) - fit)
 
-    rows = np.array([*(each for c in chains for each in c.values()), *loadings.reshape(-1, DRAWS)])
+    rows = np.array(
+        [*(each for c in processes for each in c.values()), *loadings.reshape(-1, DRAWS)]
+    )
     return Sample(rows, paths, lambda exponents: sum(row(t, exponents[t]) for t in (0, 1, 3)))

@@ -16,7 +16,7 @@ from tempervol.service.lifecycle import rewinding
 _SECONDS = 30
 
 
-class Patience(Layer):
+class Retry(Layer):
     """It comes after `Bodies`, which leaves the whole body in one message."""
 
     async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -10,7 +10,7 @@ from scipy import special
 
 from tempervol.engine.arrays import Floats
 from tempervol.engine.evaluation import backtests, quantile_summaries
-from tempervol.engine.evaluation.backtests import TrafficLight, Verdict
+from tempervol.engine.evaluation.backtests import HypothesisTest, TrafficLight
 from tempervol.engine.evaluation.quantile_summaries import Tails
 from tempervol.engine.models.panel import holdings_of
 from tempervol.service.analysis.forecasts import chosen_series
@@ -38,11 +38,11 @@ class Backtest(Stamp):
     expected: float
     breach_rate: float | None
     breached: list[int] = Field(description="Their t.")
-    kupiec: Verdict = Field(description="Is the number of breaches right?")
-    christoffersen: Verdict = Field(description="Do they come independently?")
-    conditional_coverage: Verdict = Field(description="Both at once.")
-    berkowitz: Verdict = Field(description="Is the whole density right?")
-    acerbi_szekely: Verdict = Field(description="Is the ES high enough? Z2, one-sided.")
+    kupiec: HypothesisTest = Field(description="Is the number of breaches right?")
+    christoffersen: HypothesisTest = Field(description="Do they come independently?")
+    conditional_coverage: HypothesisTest = Field(description="Both at once.")
+    berkowitz: HypothesisTest = Field(description="Is the whole density right?")
+    acerbi_szekely: HypothesisTest = Field(description="Is the ES high enough? Z2, one-sided.")
     traffic_light: TrafficLight | None = Field(description="Basel's, on the last 250 rows.")
     log_score: float | None = Field(description="The sum of the log predictives. Higher is better.")
     mean_log_score: float | None
@@ -83,7 +83,9 @@ def _judge(record: _Record, level: float) -> dict[str, Any]:
     tail, count, risks = 1 - level, len(record.t), _risks(record, level)
     breached = special.ndtr(record.v) < tail
     frequency, independence = backtests.kupiec(breached, tail), backtests.christoffersen(breached)
-    shortfall = Verdict(note="The VaR and ES at this level are not on record for these rows.")
+    shortfall = HypothesisTest(
+        note="The VaR and ES at this level are not on record for these rows."
+    )
     if risks and record.tails:
         beyond = record.tails.beyond(tail, risks[1])
         shortfall = backtests.acerbi_szekely(record.returns, breached, risks[1], tail, beyond)
@@ -120,14 +122,14 @@ def _risks(record: _Record, level: float) -> tuple[Floats, Floats] | None:
 def _of_model(rows: Rows) -> _Record:
     """A panel's is its equal-weight portfolio's, with the joint log score."""
     table, kept, is_panel = [], [], False
-    for number, result, sketch in rows:
+    for number, result, summary in rows:
         if result.get("v") is not None and (ahead := result.get("forecast")):
             is_panel = "returns" in result
-            value = (sketch or result).get("return", result.get("return")) or 0.0
+            value = (summary or result).get("return", result.get("return")) or 0.0
             table.append(
                 (number, value, result["v"], result["log_predictive"], ahead["var"], ahead["es"])
             )
-            kept.append(sketch)
+            kept.append(summary)
     t, returns, v, scores, *served = np.reshape(table, (-1, 6)).T
     return _Record(
         t, returns, v, scores, _whole(kept, Tails.of), None if is_panel else np.array(served)
@@ -136,11 +138,11 @@ def _of_model(rows: Rows) -> _Record:
 
 def _of_series(rows: Rows, name: str, holdings: Floats) -> _Record:
     table, kept = [], []
-    for number, result, sketch in rows:
+    for number, result, summary in rows:
         own = (result.get("series") or {}).get(name, {})
         if own.get("v") is not None and own.get("volatility") is not None:
             table.append((number, result["returns"][name], own["v"], own["log_predictive"]))
-            kept.append(sketch)
+            kept.append(summary)
     t, returns, v, scores = np.reshape(table, (-1, 4)).T
     tails = _whole(
         kept, lambda whole: quantile_summaries.for_portfolio(whole, holdings, returns)[0]
@@ -151,13 +153,13 @@ def _of_series(rows: Rows, name: str, holdings: Floats) -> _Record:
 def _of_portfolio(rows: Rows, holdings: Floats) -> _Record:
     """The rows in which every series held had a forecast and a return."""
     table, kept, held = [], [], holdings != 0
-    for number, result, sketch in rows:
-        if sketch and result.get("series"):
+    for number, result, summary in rows:
+        if summary and result.get("series"):
             values = np.array([*result["returns"].values()], float)[held]
             forecast = np.array([own["volatility"] for own in result["series"].values()], float)
             if np.isfinite(values + forecast[held]).all():
                 table.append((number, values @ holdings[held]))
-                kept.append(sketch)
+                kept.append(summary)
     t, returns = np.reshape(table, (-1, 2)).T
     if not kept:
         return _Record(t, t, t, t, None)

@@ -10,7 +10,7 @@ from scipy import special
 from tempervol.engine.arrays import Floats
 from tempervol.engine.data.data import Data
 from tempervol.engine.data.units import PERCENT_PER, to_percent
-from tempervol.engine.evaluation.backtests import Verdict, diebold_mariano
+from tempervol.engine.evaluation.backtests import HypothesisTest, diebold_mariano
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.fits import check_current
@@ -33,7 +33,9 @@ class Standing(View):
     pending: int
     log_score: float | None = Field(description="The sum of the log predictives in the window.")
     mean_log_score: float | None
-    diebold_mariano: Verdict = Field(description="Its log scores less the best forecaster's.")
+    diebold_mariano: HypothesisTest = Field(
+        description="Its log scores less the best forecaster's."
+    )
 
 
 class Window(View):
@@ -92,7 +94,7 @@ def compare(service: Service, ids: Sequence[str], after: int) -> Comparison:
             pending=models[place].accepted - models[place].applied,
             log_score=scores[place].sum() if scored else None,
             mean_log_score=scores[place].mean() if scored else None,
-            diebold_mariano=Verdict(note="This is the best forecaster.")
+            diebold_mariano=HypothesisTest(note="This is the best forecaster.")
             if scored and place == leader
             else diebold_mariano(scores[place] - scores[leader]),
         )

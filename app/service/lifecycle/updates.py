@@ -138,8 +138,8 @@ class _Slice:
         try:
             for row, (following, score) in zip(returns, steps, strict=True):
                 result = {**to_jsonable_python(score), **self._modelled(row)}
-                t, sketch = result.pop("t"), result.pop("_sketch")
-                outcomes.append(Outcome(t, result, _posterior(following), sketch))
+                t, summary = result.pop("t"), result.pop("_quantile_summary")
+                outcomes.append(Outcome(t, result, _posterior(following), summary))
                 fit = following
                 self.service.metrics.stages.observe(score.stages)
                 self.service.metrics.ess.observe(score.ess)

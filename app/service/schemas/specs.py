@@ -103,7 +103,7 @@ class SwitchingSpec(SampledSpec):
 
 
 class FactorSpec(SampledSpec):
-    """Several series, driven by common factors and their own terms."""
+    """Several series, driven by common factors and their idiosyncratic terms."""
 
     kind: Literal["factor_sv"]
     series: list[str] = Field(description="Their names.")

@@ -6,7 +6,7 @@ from typing import Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field
 
 from tempervol.engine.evaluation.scores import Outlook
-from tempervol.engine.evaluation.warnings import Notice
+from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.summaries import Summary
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
@@ -47,7 +47,7 @@ class Stamp(View):
     as_of: AsOf = Field(description="The last observation in it.")
     unit: Literal["percent", "decimal"]
     pending: int = Field(description="Rows accepted but not yet applied.")
-    warnings: list[Notice]
+    warnings: list[ModelWarning]
 
 
 def stamp(model: ModelRecord, summary: dict[str, Any] | None = None) -> dict[str, Any]:

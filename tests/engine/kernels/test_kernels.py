@@ -130,19 +130,19 @@ def test_the_network_sorts(count, seed):
 
 
 @given(st.integers(1, 40), st.integers(1, 3), st.integers(1, 100), st.integers(0, 80), st.data())
-def test_paths_keep_their_states_however_they_are_cut(members, stride, first, more, data):
-    states = np.arange((first + more) * stride * members, dtype=np.float32).reshape(-1, members)
+def test_paths_keep_their_states_however_they_are_cut(particles, stride, first, more, data):
+    states = np.arange((first + more) * stride * particles, dtype=np.float32).reshape(-1, particles)
     paths = Paths.from_whole(stride, to_lanes(states[: first * stride]))
     for start, stop in itertools.pairwise(range(first * stride, len(states) + 1, stride)):
         paths = paths.extended(to_lanes(states[start:stop]))
     assert min(WINDOW, first + more) <= paths.recent.shape[1] // stride < WINDOW + SPILL
     ancestors = np.array(
-        data.draw(st.lists(st.integers(0, members - 1), min_size=members, max_size=members))
+        data.draw(st.lists(st.integers(0, particles - 1), min_size=particles, max_size=particles))
     )
     np.testing.assert_array_equal(
-        from_lanes(paths.select(ancestors).whole(), members), states[:, ancestors]
+        from_lanes(paths.select(ancestors).whole(), particles), states[:, ancestors]
     )
     start = data.draw(st.integers(0, first + more - 1))
     np.testing.assert_array_equal(
-        paths.between(start, first + more, members), states[stride - 1 :: stride][start:]
+        paths.between(start, first + more, particles), states[stride - 1 :: stride][start:]
     )

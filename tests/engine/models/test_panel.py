@@ -81,13 +81,15 @@ def test_portfolio_risk_and_its_parts_match_simulated_returns(fit):
         fit._scenarios(5, True),
         np.random.default_rng(0),
     )
-    members, draws = (
+    particles, draws = (
         rng.choice(96, 400_000, p=scenarios.weights),
-        rng.integers(scenarios.own.shape[1], size=400_000),
+        rng.integers(scenarios.idiosyncratic.shape[1], size=400_000),
     )
-    factors = np.sqrt(scenarios.common[:, draws, members]) * rng.standard_normal((2, 400_000))
-    returns = np.einsum("skn,kn->sn", scenarios.loadings[..., members], factors)
-    returns += np.sqrt(scenarios.own[:, draws, members]) * rng.standard_normal(returns.shape)
+    factors = np.sqrt(scenarios.common[:, draws, particles]) * rng.standard_normal((2, 400_000))
+    returns = np.einsum("skn,kn->sn", scenarios.loadings[..., particles], factors)
+    returns += np.sqrt(scenarios.idiosyncratic[:, draws, particles]) * rng.standard_normal(
+        returns.shape
+    )
     assert worst_error((returns[0] * returns).T, fit.covariance(5)[0]) < LIMIT
 
     positions = (np.array([*weights.values()])[:, None] * returns)[[0, 1, 2, 4, 5]]
@@ -104,7 +106,7 @@ def test_portfolio_risk_and_its_parts_match_simulated_returns(fit):
     assert worst_error(-positions[:, near].T, [part.var for part in parts]) < LIMIT
 
 
-def test_the_covariance_grows_as_the_chains_say(fit):
+def test_the_covariance_grows_as_the_processes_say(fit):
     draws, weights = fit.draws()
     ends, (mu, phi, tau2) = (
         fit._cloud.ends[0],

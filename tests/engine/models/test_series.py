@@ -111,9 +111,9 @@ def test_plain_mcmc_agrees_with_smc(move):
         RETURNS[:60] / 100
     )
     summaries = fit.parameters().values()
-    by_chain = np.array([each.mean(axis=0) for each in draws.values()]).T
+    by_process = np.array([each.mean(axis=0) for each in draws.values()]).T
     assert (
-        worst_error(by_chain, [s.mean for s in summaries], [s.sd / 60 for s in summaries]) < LIMIT
+        worst_error(by_process, [s.mean for s in summaries], [s.sd / 60 for s in summaries]) < LIMIT
     )
 
 
@@ -136,14 +136,14 @@ def test_forecasts_match_plain_simulation_from_the_same_cloud(settings):
     returns = np.append(RETURNS[:100], -3.0) + (0.4 if "mean" in settings else 0)
     fit = SV(unit="percent", seed=1, sampler=Sampler(particles=256), **settings).fit(returns)
     (draws, weights), rng, count = fit.draws(), np.random.default_rng(0), 300_000
-    members = rng.choice(256, count, p=weights)
-    named = {name: values[members] for name, values in draws.items()}
-    last, mean = fit._cloud.ends[0, rng.integers(4, size=count), members], named.get("mean", 0)
+    particles = rng.choice(256, count, p=weights)
+    named = {name: values[particles] for name, values in draws.items()}
+    last, mean = fit._cloud.ends[0, rng.integers(4, size=count), particles], named.get("mean", 0)
     start, steps = (
         (last, (-3.0 + (0.4 if "mean" in settings else 0) - mean) * np.exp(-last / 2)),
         settings.get("euler_steps"),
     )
-    states, errors = plain.simulate_chain(
+    states, errors = plain.simulate_process(
         named, [True] * 10, rng, steps, settings.get("drift"), start=start
     )
     future = mean + np.exp(states[(steps or 1) - 1 :: steps or 1] / 2) * errors

@@ -1,6 +1,6 @@
-"""Geweke's joint-distribution test of every move for one chain.
+"""Geweke's joint-distribution test of every move for one process.
 
-Each of 16,384 members gets its own parameters from the prior, its own path, and its own data.
+Each of 16,384 particles gets its own parameters from the prior, its own path, and its own data.
 A move that leaves the posterior invariant leaves that joint law invariant, so no statistic of
 the three may drift. Under an exponent a, the likelihood of a squared return is a Gamma(a / 2)
 density, so tempered data can be simulated exactly too. Each planted bug must be caught.
@@ -20,15 +20,15 @@ from tempervol.engine.moves.guided import Guided
 from tempervol.engine.moves.hamiltonian import Hamiltonian
 from tempervol.engine.moves.hybrid import Hybrid
 from tempervol.engine.moves.particle_gibbs import ParticleGibbs
-from tempervol.engine.moves.pmmh import Marginal
+from tempervol.engine.moves.pmmh import PMMH
 from tempervol.engine.moves.target import Target
-from tempervol.engine.structures.process import Chain, Observed
+from tempervol.engine.structures.process import Observed, VolatilityProcess
 from tempervol.engine.variational.guide import Guide
 from tempervol.engine.variational.student import Student
 from tests.engine import plain
 from tests.engine.checks import LIMIT, worst_drift
 
-MEMBERS, SWEEPS = 2**14, 8
+PARTICLES, SWEEPS = 2**14, 8
 PRIORS = in_percent(plain.PRIOR, "percent")
 EXPONENTS = {
     "whole": [1, 1, 0, 1, 1, 1, 1, 1],
@@ -54,34 +54,38 @@ class Joint:
     def __post_init__(self):
         rng, powers = self.rng, np.array(self.exponents, float)
         extras = {name: getattr(PRIORS, name) for name in self.extras}
-        chain = Chain.of(PRIORS, self.euler_steps, self.drift, extras)
+        process = VolatilityProcess.of(PRIORS, self.euler_steps, self.drift, extras)
         others = {
-            "mean": rng.normal(0, 0.7, MEMBERS),
-            "nu": 3 + np.exp(rng.normal(2.2, 0.8, MEMBERS)),
-            "skew": 2 * rng.beta(8, 8, MEMBERS) - 1,
-            "rho": 2 * rng.beta(3, 3, MEMBERS) - 1,
+            "mean": rng.normal(0, 0.7, PARTICLES),
+            "nu": 3 + np.exp(rng.normal(2.2, 0.8, PARTICLES)),
+            "skew": 2 * rng.beta(8, 8, PARTICLES) - 1,
+            "rho": 2 * rng.beta(3, 3, PARTICLES) - 1,
         }
-        named = plain.draw_chain_parameters(MEMBERS, rng, self.euler_steps)
+        named = plain.draw_process_parameters(PARTICLES, rng, self.euler_steps)
         named |= {name: others[name] for name in self.extras}
-        states, errors = plain.simulate_chain(named, powers > 0, rng, self.euler_steps, self.drift)
+        states, errors = plain.simulate_process(
+            named, powers > 0, rng, self.euler_steps, self.drift
+        )
         for row in np.flatnonzero((powers > 0) & (powers < 1)):
-            errors[row] = np.sqrt(rng.gamma(powers[row] / 2, 2 / powers[row], MEMBERS))
+            errors[row] = np.sqrt(rng.gamma(powers[row] / 2, 2 / powers[row], PARTICLES))
         self.returns = (
-            named.get("mean", 0) + np.exp(states[chain.stride - 1 :: chain.stride] / 2) * errors
+            named.get("mean", 0) + np.exp(states[process.stride - 1 :: process.stride] / 2) * errors
         )
         self.parameters, self.path = (
-            np.array([named[n] for n in chain.prior.names]),
+            np.array([named[n] for n in process.prior.names]),
             to_lanes(states),
         )
-        shape = Student.like(chain.prior.free(chain.prior.draw(1000, rng)))
-        self.target = Target(chain, chain.sites(Observed(powers, to_lanes(self.returns))), shape)
+        shape = Student.like(process.prior.free(process.prior.draw(1000, rng)))
+        self.target = Target(
+            process, process.sites(Observed(powers, to_lanes(self.returns))), shape
+        )
 
     def statistics(self):
-        chain, x = self.target.chain, from_lanes(self.path, MEMBERS).astype(float)
-        free, (mu, phi, tau2) = chain.prior.free(self.parameters), chain.step(self.parameters)
-        named = chain.named(self.parameters)
+        process, x = self.target.process, from_lanes(self.path, PARTICLES).astype(float)
+        free, (mu, phi, tau2) = process.prior.free(self.parameters), process.step(self.parameters)
+        named = process.named(self.parameters)
         errors = (self.returns - named.get("mean", 0)) * np.exp(
-            -x[chain.stride - 1 :: chain.stride] / 2
+            -x[process.stride - 1 :: process.stride] / 2
         )
         shocks = np.vstack(
             (np.sqrt(1 - phi**2) * (x[0] - mu), x[1:] - mu - phi * (x[:-1] - mu))
@@ -111,7 +115,7 @@ class Joint:
 
 
 def rough_guide(target, parameters, path, rng):
-    """Every tuned update, steered by stand-ins that are far from right, shared by all members."""
+    """Every tuned update, steered by shared site approximations that are far from right."""
     steps = len(target.sites.exponent)
     centre, slope, precision = (
         shared(np.linspace(*ends, steps)) for ends in ((-1, 1), (0.4, -0.3), (0.1, 0.8))
@@ -127,8 +131,8 @@ MOVES = {
     "hmc I": lambda: Hamiltonian(5, "I", guided=False),
     "hmc II": lambda: Hamiltonian(8, "II", guided=False),
     "tuned hmc": lambda: Hamiltonian(5, "I", guided=True),
-    "paper pmmh": lambda: Marginal(6, guided=False),
-    "tuned pmmh": lambda: Marginal(3, guided=True),
+    "paper pmmh": lambda: PMMH(6, guided=False),
+    "tuned pmmh": lambda: PMMH(3, guided=True),
     "phs": lambda: Hybrid(5, None),
     "phs for all": lambda: Hybrid(7, ("mu", "phi", "alpha", "tau2")),
 }

@@ -10,12 +10,12 @@ from tempervol.engine.kernels.layout import from_lanes, to_lanes
 from tempervol.engine.moves.guided import Guided
 from tempervol.engine.samplers import duan_fulop, series_bridge, transport, tuned
 from tempervol.engine.structures import factor, gaussian, regression, switching
-from tempervol.engine.structures.structure import Likelihood, Stretch
+from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.student import Student
 from tests.engine.checks import LIMIT, worst_drift, worst_error
 from tests.engine.tiny import CASES, sample
 
-MEMBERS, SWEEPS, RUNS = 4096, 5, 16
+PARTICLES, SWEEPS, RUNS = 4096, 5, 16
 PAPER = {"variant": "paper", "moves": 2}
 
 
@@ -31,20 +31,20 @@ def drift_of_sweeps(name, exponents, **sampler):
     model, powers = case.model(sampler=Sampler(**sampler)), np.ones(len(case.returns))
     first = {"all": 0, "newest": -1, "none": len(powers)}[exponents]
     powers[first:] = 0.4
-    chosen = rng.choice(len(drawn.parameters[0]), MEMBERS, p=drawn.weights(powers))
+    chosen = rng.choice(len(drawn.parameters[0]), PARTICLES, p=drawn.weights(powers))
     likelihood = Likelihood.of(model._data(case.returns, case.inputs.get("covariates")))
     paths = [to_lanes(path[:, chosen]) for path in drawn.paths]
-    stretch = Stretch(drawn.parameters.take(chosen, axis=1), paths, likelihood.tempered(0.4, first))
+    window = Window(drawn.parameters.take(chosen, axis=1), paths, likelihood.tempered(0.4, first))
     variant = model._variant
     shapes = [*map(Student.like, variant.free(model._structure.draw(500, rng)))]
     moves = [variant.new_move() for _ in shapes]
 
     def now():
-        return statistics(stretch.parameters, [from_lanes(path, MEMBERS) for path in stretch.paths])
+        return statistics(window.parameters, [from_lanes(path, PARTICLES) for path in window.paths])
 
     before = now()
     for _ in range(SWEEPS):
-        variant.sweep(stretch, moves, shapes, rng)
+        variant.sweep(window, moves, shapes, rng)
     assert (now() != before).mean(axis=1).min() > 0.05
     return worst_drift(before, now())
 
@@ -69,7 +69,7 @@ def test_the_papers_sweeps_keep_it_too(name, move):
 
 
 def error_of_fits(name, mode, **sampler):
-    """Of the evidence, and of the first chain's posterior means, over independent runs."""
+    """Of the evidence, and of the first process's posterior means, over independent runs."""
     case, drawn, runs = CASES[name], sample(name), []
     log_evidence, error = drawn.log_evidence(len(case.returns))
     weights, truth = drawn.weights(np.ones(len(case.returns))), np.tanh(drawn.parameters[:3])
@@ -153,7 +153,7 @@ def overconfident(gram, moments, variances, rng):
         ("covariates", regression, "draw_coefficients", overconfident),
         ("switching", switching, "draw_coefficients", overconfident),
         ("one factor", factor, "draw_coefficients", overconfident),
-        ("switching", switching.Switching, "_first_chance", lambda _, s: np.full(s.members, 0.8)),
+        ("switching", switching.Switching, "_first_chance", lambda _, s: np.full(s.particles, 0.8)),
         ("two factors", gaussian.ScaledNormal, "tilt", lambda *_: None),
         (
             "one factor",
@@ -177,8 +177,8 @@ def test_a_planted_bug_in_a_block_is_caught(name, place, attribute, bug, monkeyp
 
 @pytest.mark.parametrize("name", ["basic", "switching", "one factor"])
 def test_carrying_without_its_jacobian_is_caught(name, monkeypatch):
-    carry = transport.carry_paths
-    monkeypatch.setattr(transport, "carry_paths", lambda *given: 0 * carry(*given))
+    carry = transport.transport_paths
+    monkeypatch.setattr(transport, "transport_paths", lambda *given: 0 * carry(*given))
     assert error_of_fits(name, "sequential") > LIMIT
 
 
