@@ -16,8 +16,8 @@ from tempervol.engine.distributions.priors import in_percent
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.whitening import draw_paths
+from tempervol.engine.runtime import warm_up
 from tempervol.engine.structures.process import Observed, VolatilityProcess
-from tempervol.engine.warm_up import warm_up
 from tests.support.reference import FOLDER, food, reference_cases
 
 

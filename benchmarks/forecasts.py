@@ -15,7 +15,7 @@ from benchmarks.baselines import Record
 from benchmarks.report import figure
 from tempervol.engine import Auto, set_threads
 from tempervol.engine.arrays import Floats
-from tempervol.engine.evaluation.backtests import diebold_mariano
+from tempervol.engine.evaluation.statistics import diebold_mariano
 from tempervol.ingest import ReadOptions, read_table
 from tests.support.reference import file, industries
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from tempervol.commands.starting import read_settings
-from tempervol.engine import set_threads, warm_up
+from tempervol.engine import runtime, set_threads
 from tempervol.ingest import Table
 from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.service.analysis.overview import overview
@@ -31,7 +31,7 @@ def fitted_overview(
     spec: BaseSpec, table: Table, score_last: int, query: PortfolioQuery
 ) -> dict[str, Any]:
     console = Console(stderr=True)
-    if not warm_up.is_compiled():
+    if not runtime.is_compiled():
         console.print("Compiling the samplers for this machine. This happens once.")
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
     with (

@@ -2,12 +2,14 @@
 
 import json
 import re
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
 
+from tempervol import kinds
 from tempervol.commands.reading import (
     FileArgument,
     fail,
@@ -18,7 +20,8 @@ from tempervol.commands.reading import (
 )
 from tempervol.ingest import ReadOptions
 
-Kind = Literal["auto", "sv", "switching_sv", "factor_sv"]
+_OFFERED = [*kinds.offered(panel=False), *kinds.offered(panel=True)]
+Kind = StrEnum("Kind", {name: name for name in _OFFERED})  # type: ignore[misc]
 
 
 @with_read_options
@@ -65,8 +68,8 @@ def forecast(
     report_reading(table)
     suggestion = suggest(table)
     settings = {**suggestion.settings, "id": _name(file), "seed": seed}
-    if kind and (kind == "factor_sv") != ("series" in settings):
-        wanted = "several columns" if kind == "factor_sv" else "one column"
+    if kind and kind not in kinds.offered(panel="series" in settings):
+        wanted = "one column" if "series" in settings else "several columns"
         fail(f"The kind {kind} takes {wanted}. Choose with `column=NAME`.")
     try:
         spec = stored_spec({**settings, "kind": kind or settings["kind"]})

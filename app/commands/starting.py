@@ -26,7 +26,7 @@ def read_settings(**given: Any) -> "Settings":
 @contextmanager
 def opened(*, as_worker: bool = False) -> Iterator["Service"]:
     """The service on a migrated database. Whatever it refuses becomes one clear line."""
-    from tempervol.engine.blas import one_blas_thread
+    from tempervol.engine.runtime import one_blas_thread
     from tempervol.service.context import Service
     from tempervol.service.errors import ServiceError
     from tempervol.store.database import DatabaseUnavailableError, UnusableDatabaseError
@@ -51,12 +51,12 @@ def get_ready(service: "Service") -> None:
     import gc
 
     from tempervol import logs
-    from tempervol.engine import set_threads, warm_up
+    from tempervol.engine import runtime, set_threads
 
     logs.configure(service.settings.log_level)
     set_threads(service.settings.threads)
-    if not warm_up.is_compiled():
+    if not runtime.is_compiled():
         logging.getLogger("tempervol").info("compiling the samplers; this happens once")
-    warm_up.warm_up()
+    runtime.warm_up()
     sys.setswitchinterval(0.0005)  # a read regains the interpreter often, so it must not queue long
     gc.freeze()  # a full collection then skips all that was imported

@@ -8,9 +8,9 @@ from functools import cached_property
 
 from cachetools import LRUCache
 
-from tempervol.engine import snapshots
+from tempervol.engine import Fit, snapshots
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.fit import Fit, Snapshot
+from tempervol.engine.snapshots import Snapshot
 from tempervol.service.returns import to_inputs
 from tempervol.service.schemas.specs import stored_spec
 from tempervol.store import clouds, observations
@@ -99,9 +99,7 @@ class Fits:
             blocks, sums = clouds.read_blocks(
                 connection, model.key, head, later if depth < 2 else None
             )
-            fit = snapshots.restore(
-                spec.model, Snapshot(head, blocks), inputs.returns, inputs.covariates
-            )
+            fit = snapshots.restore(spec.model, Snapshot(head, blocks), inputs.rows)
         return self.keep(
             model.key, Held(model.revision, fit, snapshots.take(fit), inputs.prices, sums)
         )

@@ -7,30 +7,31 @@ from typing import Any
 import numpy as np
 
 from tempervol.engine.arrays import Floats
+from tempervol.engine.data.observations import Observations
 from tempervol.engine.data.units import PERCENT_PER
 from tempervol.service.schemas.specs import BaseSpec
 
 
 @dataclass(frozen=True)
 class Inputs:
-    returns: Floats  # (rows,) or (rows, series), in the model's unit; NaN if missing
-    covariates: Floats | None
+    rows: Observations
     prices: Floats | None  # each series' last known price, for the next rows to continue from
+
+    @property
+    def returns(self) -> Floats:
+        """Shaped (rows,) or (rows, series), in the model's unit, with NaN for a missing one."""
+        return np.asarray(self.rows.returns, float)
 
 
 def to_inputs(spec: BaseSpec, rows: Sequence[dict[str, Any]], prices: Floats | None) -> Inputs:
-    """A return is measured from the last known price, so the move across a gap lands at its end.
-
-    With no `prices` to continue from, the first row of a model of prices only sets them.
-    """
+    """With no `prices` to continue from, the first row of a model of prices only sets them."""
     values, covariates = as_posted(spec, rows)
     if spec.input == "prices" and rows:
         known = values if prices is None else np.concatenate((prices, values))
-        carried = carried_forward(known)
-        values = np.log(known[1:] / carried[:-1]) * (100 / PERCENT_PER[spec.unit])
-        covariates, prices = covariates[len(rows) - len(values) :], carried[-1:].copy()
+        values = log_returns(known, spec.unit)[1:]
+        covariates, prices = covariates[len(rows) - len(values) :], carried_forward(known)[-1:]
     returns = values[:, 0] if spec.columns is None else values
-    return Inputs(returns, covariates if spec.regressors else None, prices)
+    return Inputs(Observations(returns, covariates if spec.regressors else None), prices)
 
 
 def as_posted(spec: BaseSpec, rows: Sequence[dict[str, Any]]) -> tuple[Floats, Floats]:
@@ -39,6 +40,16 @@ def as_posted(spec: BaseSpec, rows: Sequence[dict[str, Any]]) -> tuple[Floats, F
     if spec.columns is None:
         return np.array([row["value"] for row in rows], float)[:, None], covariates
     return _table(rows, "values", spec.columns), covariates
+
+
+def log_returns(prices: Floats, unit: str = "decimal") -> Floats:
+    """One for each row, from the last known price, so the move across a gap lands at its end."""
+    return np.asarray(np.log(prices / last_known(prices)) * (100 / PERCENT_PER[unit]))
+
+
+def last_known(values: Floats) -> Floats:
+    """For each row, the latest value before it that is not a gap."""
+    return carried_forward(np.concatenate((np.full_like(values[:1], np.nan), values[:-1])))
 
 
 def carried_forward(values: Floats) -> Floats:

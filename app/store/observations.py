@@ -92,7 +92,7 @@ def delete_after(connection: Connection, key: int, t: int) -> None:
     connection.execute(sa.delete(observations).where(_c.model_key == key, _c.t > t))
 
 
-def sketched(
+def scored(
     connection: Connection, key: int, first: int, last: int
 ) -> Iterable[tuple[int, dict[str, Any], dict[str, Any] | None]]:
     """Each applied row's t, result and sketch."""

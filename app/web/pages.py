@@ -6,9 +6,12 @@ import html
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from string import Template
 from typing import Any
+
+from tempervol.kinds import KINDS
 
 STATIC = Path(__file__).parent / "static"
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -18,11 +21,12 @@ DASHBOARD_POLICY = (
     f"{_NOTHING_ELSE}; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "frame-ancestors 'none'"
 )
+_KINDS = html.escape(json.dumps({name: asdict(kind) for name, kind in KINDS.items()}))
 _IMPORT = re.compile(r'from "\./([\w-]+\.js)"')
 
 
 def dashboard() -> str:
-    return _text(_TEMPLATES / "dashboard.html")
+    return Template(_text(_TEMPLATES / "dashboard.html")).substitute(kinds=_KINDS)
 
 
 def report(overview: Mapping[str, Any]) -> str:
@@ -42,6 +46,7 @@ def report(overview: Mapping[str, Any]) -> str:
     return Template(_text(_TEMPLATES / "report.html")).substitute(
         **scripts,
         style=style,
+        kinds=_KINDS,
         policy=policy,
         title=html.escape(overview["model"]["id"]),
         overview=json.dumps(overview, separators=(",", ":")).replace("<", "\\u003c"),

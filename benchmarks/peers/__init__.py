@@ -24,7 +24,7 @@ from matplotlib.figure import Figure
 from benchmarks.report import figure, seconds
 from tempervol.engine import SV
 from tempervol.engine.arrays import Floats
-from tempervol.engine.warm_up import warm_up
+from tempervol.engine.runtime import warm_up
 from tests.support.reference import reference_cases
 
 HERE = Path(__file__).parent

@@ -7,9 +7,8 @@ from scipy import special
 
 from benchmarks.panel import DAYS
 from benchmarks.studies.page import Draws, densities, fitted, plot, table
-from tempervol.engine import FactorSV, Sampler
+from tempervol.engine import FactorFit, FactorSV, Sampler
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.panel import PanelFit
 from tempervol.engine.smc.resampling import multinomial
 from tests.support.reference import paper_panel
 
@@ -91,7 +90,7 @@ def gaps(runs: dict[str, Draws], truth: str, kinds: tuple[str, ...]) -> str:
     return table([f"RMS gap to {truth}, in sd", *kinds], rows)
 
 
-def _variances(fit: PanelFit, returns: Floats) -> str:
+def _variances(fit: FactorFit, returns: Floats) -> str:
     means, names, rng = (
         {k: s.mean for k, s in fit.parameters().items()},
         fit.model.series,

@@ -1,13 +1,13 @@
 """The rows that a model has seen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tempervol.engine.arrays import Flags, Floats
+from tempervol.engine.arrays import Array, Flags, Floats
 from tempervol.engine.data.screening import LOOKBACK, screen, twins
 from tempervol.engine.errors import InvalidInputError, require
 
@@ -23,9 +23,12 @@ class Data:
     covariates: Floats  # (time, covariates)
     values: Floats  # what the model learns from: the returns, screened; 0 where not informative
     informative: Flags
+    times: Array | None = None  # of the rows, if any is dated; None for one that is not
 
     @classmethod
-    def of(cls, returns: Floats, covariates: Floats | None = None) -> Self:
+    def of(
+        cls, returns: Floats, covariates: Floats | None = None, times: Array | None = None
+    ) -> Self:
         if covariates is None:
             covariates = np.empty((len(returns), 0))
         if returns.ndim == 1:
@@ -34,7 +37,7 @@ class Data:
             values = np.apply_along_axis(screen, 0, returns)
             values[twins(returns) >= 0] = np.nan
         informative = ~np.isnan(values)
-        return cls(returns, covariates, np.where(informative, values, 0.0), informative)
+        return cls(returns, covariates, np.where(informative, values, 0.0), informative, times)
 
     def __len__(self) -> int:
         return len(self.returns)
@@ -44,10 +47,8 @@ class Data:
         return ~self.informative & ~np.isnan(self.returns)
 
     def first(self, rows: int) -> Self:
-        kept = slice(rows)
-        return type(self)(
-            self.returns[kept], self.covariates[kept], self.values[kept], self.informative[kept]
-        )
+        parts = {name: part[:rows] for name, part in vars(self).items() if part is not None}
+        return replace(self, **parts)
 
     def column(self, place: int) -> Self:
         """One series of a panel."""
@@ -67,7 +68,21 @@ class Data:
             np.concatenate((self.covariates, later.covariates)),
             np.concatenate((self.values, tail.values[new:])),
             np.concatenate((self.informative, tail.informative[new:])),
+            self._times_with(later),
         )
+
+    def _times_with(self, later: Self) -> Array | None:
+        if self.times is None and later.times is None:
+            return None
+        old, new = (np.full(len(d), None) if d.times is None else d.times for d in (self, later))
+        if len(old) and len(new) and old[-1] is not None and new[0] is not None:
+            repeats = len(old) > 1 and old[-2] == old[-1]  # as in a series of ticks
+            try:
+                follows = new[0] > old[-1] or (repeats and new[0] == old[-1])
+            except TypeError:  # dates of different sorts, such as with and without a zone
+                follows = True
+            require(follows, f"the new rows start at {new[0]}, but the fit already has {old[-1]}")
+        return np.concatenate((old, new))
 
 
 def check_names(names: Sequence[str], what: str) -> tuple[str, ...]:

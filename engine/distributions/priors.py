@@ -18,6 +18,11 @@ class Prior:
     alpha_shape, alpha_scale: so is alpha, the rate of an Ornstein-Uhlenbeck volatility.
     mean_sd: a constant mean, or a regime's, is normal about zero.
     beta_sd: so is a covariate's coefficient, or a factor loading.
+
+    The forms are those of Kim, Shephard and Chib (1998), Review of Economic Studies 65(3).
+
+    >>> Prior(phi_a=100, phi_b=1.5).tau2_shape
+    2.5
     """
 
     mu_bounds: tuple[float, float] | None = None

@@ -1,141 +1,94 @@
-"""Backtests of value at risk and expected shortfall, and a comparison of two forecasters."""
+"""Backtests of the forecasts that were made before each row."""
 
-import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
-import numpy as np
-from scipy import optimize, special
+from scipy import special
 
-from tempervol.engine.arrays import Flags, Floats
-
-BASEL_ROWS = 250
-_FEWEST_ROWS = 10
-_SIMULATIONS = 4000
-_TOO_FEW = f"It needs {_FEWEST_ROWS} scored rows."
-
-
-@dataclass(frozen=True)
-class HypothesisTest:
-    """A small p-value speaks against the forecasts. `note` says why there is none."""
-
-    statistic: float | None = None
-    p_value: float | None = None
-    note: str | None = None
+from tempervol.engine.arrays import Floats
+from tempervol.engine.constants import SERVED_LEVEL
+from tempervol.engine.errors import require
+from tempervol.engine.evaluation import quantile_summaries, records, statistics
+from tempervol.engine.evaluation.records import Record
+from tempervol.engine.evaluation.scores import Score
+from tempervol.engine.evaluation.statistics import HypothesisTest, TrafficLight
 
 
 @dataclass(frozen=True)
-class TrafficLight:
-    zone: Literal["green", "yellow", "red"]
-    rows: int  # the latest, up to 250
+class Backtest:
+    """How a VaR and ES have fared. A small p-value speaks against them."""
+
+    level: float
+    scored: int  # the rows tested: those with a forecast, and not stale
+    first: int | None  # the t of the first of them
+    last: int | None
     breaches: int
-    probability: float  # of so many breaches or fewer, if the VaR is right
+    expected: float
+    breach_rate: float | None
+    breached: list[int]  # their t
+    kupiec: HypothesisTest  # is the number of breaches right?
+    christoffersen: HypothesisTest  # do they come independently?
+    conditional_coverage: HypothesisTest  # both at once
+    berkowitz: HypothesisTest  # is the whole density right?
+    acerbi_szekely: HypothesisTest  # is the ES high enough?
+    traffic_light: TrafficLight | None  # Basel's, on the last 250 rows
+    log_score: float | None  # the sum of the log predictives
+    mean_log_score: float | None
+    quantile_loss: float | None  # the mean pinball loss
 
 
-def kupiec(breached: Flags, tail: float) -> HypothesisTest:
-    """Kupiec's (1995) likelihood ratio: are breaches as frequent as they should be?"""
-    if not len(breached):
-        return HypothesisTest(note="No row has been scored.")
-    return _chi_square(2 * (_binomial(breached) - _binomial(breached, tail)), 1)
+def backtest(
+    scores: Sequence[Score],
+    level: float = SERVED_LEVEL,
+    *,
+    series: str | None = None,
+    weights: Mapping[str, float] | None = None,
+) -> Backtest:
+    """Test the one-step forecasts behind the scores that `update` gave.
 
-
-def christoffersen(breached: Flags) -> HypothesisTest:
-    """Christoffersen's (1998) likelihood ratio: does a breach change the chance of the next?"""
-    before, after = breached[:-1], breached[1:]
-    if before.all() or not before.any():
-        return HypothesisTest(
-            note="It needs a row after a breach, and a row after a day with none."
-        )
-    return _chi_square(
-        2 * (_binomial(after[before]) + _binomial(after[~before]) - _binomial(after)), 1
-    )
-
-
-def conditional_coverage(frequency: HypothesisTest, independence: HypothesisTest) -> HypothesisTest:
-    if frequency.statistic is None or independence.statistic is None:
-        return HypothesisTest(note=frequency.note or independence.note)
-    return _chi_square(frequency.statistic + independence.statistic, 2)
-
-
-def traffic_light(breached: Flags, tail: float) -> TrafficLight | None:
-    """The Basel Committee's (1996) zones, by their probabilities, so that any level has them."""
-    recent = breached[-BASEL_ROWS:]
-    if not len(recent):
-        return None
-    count = int(recent.sum())
-    probability = float(special.bdtr(count, len(recent), tail))
-    zone: Literal["green", "yellow", "red"] = "yellow" if probability < 0.9999 else "red"
-    return TrafficLight(
-        "green" if probability < 0.95 or not count else zone, len(recent), count, probability
-    )
-
-
-def berkowitz(v: Floats) -> HypothesisTest:
-    """Berkowitz's (2001) likelihood ratio of independent standard normal v against an AR(1)."""
-    if len(v) < _FEWEST_ROWS:
-        return HypothesisTest(note=_TOO_FEW)
-    if np.ptp(v) < 1e-9:
-        return HypothesisTest(note="The scores do not vary.")
-
-    def deviance(rho: float) -> float:
-        """Minus twice the exact log likelihood, at the best mean and variance for this rho."""
-        first = math.sqrt(1 - rho**2)
-        y = np.append(first * v[0], v[1:] - rho * v[:-1])
-        x = np.append(first, np.full(len(v) - 1, 1 - rho))
-        variance = np.square(y - x * (x @ y) / (x @ x)).mean()
-        return len(v) * (math.log(variance + 1e-300) + 1) - 2 * math.log(first)
-
-    best = optimize.minimize_scalar(deviance, bounds=(-1 + 1e-9, 1 - 1e-9), method="bounded")
-    return _chi_square(float(v @ v) - best.fun, 3)
-
-
-def acerbi_szekely(
-    returns: Floats, breached: Flags, es: Floats, tail: float, tail_returns: Floats
-) -> HypothesisTest:
-    """Acerbi and Szekely's (2014) Z2. It is 0 on average if the ES is right, and below if too low.
-
-    `tail_returns` (rows, draws) are equally likely returns, given a breach, under each row's
-    forecast. The one-sided p-value is simulated from them.
+    A panel's are for equal weights, unless one `series` or fixed `weights` are chosen.
     """
-    if not len(returns):
-        return HypothesisTest(note="No row has been scored.")
-    if not (es > 0).all():
-        return HypothesisTest(note="It divides by the ES, which was not always a loss.")
-    expected, rng = len(returns) * tail, np.random.default_rng(0)
-    statistic = 1 + float((returns / es)[breached].sum()) / expected
-    ratios = (tail_returns / es[:, None]).ravel()
-    counts = rng.binomial(len(returns), tail, _SIMULATIONS)
-    simulated = 1 + np.array([rng.choice(ratios, count).sum() for count in counts]) / expected
-    return HypothesisTest(statistic, float((simulated <= statistic).sum() + 1) / (_SIMULATIONS + 1))
+    require(0.5 <= level < 1, f"level is a confidence from 0.5 up to 1, not {level}")
+    names = list(scores[-1].series or ()) if scores else []
+    record = records.chosen(map(records.as_row, scores), names, series, weights)
+    return judge(record, level)
 
 
-def quantile_loss(returns: Floats, var: Floats, tail: float) -> Floats:
-    """The pinball loss of each row. The true quantile has the lowest on average."""
-    return np.asarray((tail - (returns < -var)) * (returns + var))
-
-
-def diebold_mariano(differences: Floats) -> HypothesisTest:
-    """Diebold and Mariano's (1995) two-sided test that two forecasters' scores differ by zero on
-    average, with Newey and West's variance and Student's t."""
-    rows = len(differences)
-    if rows < _FEWEST_ROWS:
-        return HypothesisTest(note=_TOO_FEW)
-    lags, centred = int(4 * (rows / 100) ** (2 / 9)), differences - differences.mean()
-    variance = centred @ centred + 2 * sum(
-        (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
+def judge(record: Record, level: float) -> Backtest:
+    tail, count, risks = 1 - level, len(record.t), _risks(record, level)
+    breached = special.ndtr(record.v) < tail
+    frequency, independence = statistics.kupiec(breached, tail), statistics.christoffersen(breached)
+    shortfall = HypothesisTest(
+        note="The VaR and ES at this level are not on record for these rows."
     )
-    if variance < 1e-20 * rows:
-        return HypothesisTest(note="The difference between the scores does not vary.")
-    statistic = float(differences.mean() / math.sqrt(variance / (rows * (rows - 1))))
-    return HypothesisTest(statistic, float(2 * special.stdtr(rows - 1, -abs(statistic))))
+    if risks and record.tails:
+        beyond = record.tails.beyond(tail, risks[1])
+        shortfall = statistics.acerbi_szekely(record.returns, breached, risks[1], tail, beyond)
+    losses = statistics.quantile_loss(record.returns, risks[0], tail) if risks and count else None
+    return Backtest(
+        level=level,
+        scored=count,
+        first=int(record.t[0]) if count else None,
+        last=int(record.t[-1]) if count else None,
+        breaches=int(breached.sum()),
+        expected=round(count * tail, 9),
+        breach_rate=float(breached.mean()) if count else None,
+        breached=record.t[breached].astype(int).tolist(),
+        kupiec=frequency,
+        christoffersen=independence,
+        conditional_coverage=statistics.conditional_coverage(frequency, independence),
+        berkowitz=statistics.berkowitz(record.v),
+        acerbi_szekely=shortfall,
+        traffic_light=statistics.traffic_light(breached, tail),
+        log_score=float(record.log_scores.sum()) if count else None,
+        mean_log_score=float(record.log_scores.mean()) if count else None,
+        quantile_loss=None if losses is None else float(losses.mean()),
+    )
 
 
-def _binomial(flags: Flags, chance: float | None = None) -> float:
-    """The log likelihood at this chance, or else at the best."""
-    hits, chance = flags.sum(), flags.mean() if chance is None else chance
-    return float(special.xlogy(hits, chance) + special.xlog1py(len(flags) - hits, -chance))
-
-
-def _chi_square(statistic: float, freedom: int) -> HypothesisTest:
-    statistic = max(float(statistic), 0.0)
-    return HypothesisTest(statistic, float(special.chdtrc(freedom, statistic)))
+def _risks(record: Record, level: float) -> tuple[Floats, Floats] | None:
+    if record.served is not None and level == SERVED_LEVEL:
+        return record.served[0], record.served[1]
+    if record.tails and level <= quantile_summaries.HIGHEST_LEVEL:
+        return record.tails.var(1 - level), record.tails.es(1 - level)
+    return None

@@ -1,11 +1,18 @@
 """How an observation compares with the forecast that was made before it."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 from scipy import special
 
+from tempervol.engine.constants import SERVED_LEVEL
+from tempervol.engine.data import frames
+from tempervol.engine.errors import require
 from tempervol.engine.forecast.mixture import Mixture
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OUTLIER_PROBABILITY = 0.001
 BAND = (0.05, 0.95)
@@ -23,7 +30,7 @@ class Outlook:
 
     @classmethod
     def of(cls, predictive: Mixture) -> "Outlook":
-        risk, (lower, upper) = predictive.risk(0.99), predictive._scale_quantiles(BAND)
+        risk, (lower, upper) = predictive.risk(SERVED_LEVEL), predictive._scale_quantiles(BAND)
         return cls(predictive.volatility, float(lower), float(upper), risk.var, risk.es)
 
 
@@ -43,6 +50,7 @@ class Surprise:
 class SeriesScore(Surprise):
     """One series of a panel, by itself. A bad quote stands out in `given_others`."""
 
+    value: float | None = None  # the return
     stale: bool = False
     given_others: Surprise | None = None
     volatility: float | None = None  # as forecast for this row, with its band
@@ -55,6 +63,8 @@ class Score(Surprise):
     """One row's result. A panel's u and v are for equal weights, and its density is joint."""
 
     t: int
+    time: Any = None  # the row's date, if it came with one
+    value: float | None = None  # the return, of one series
     stale: bool = False
     stages: int
     ess: float  # the lowest after any stage's reweighting
@@ -63,6 +73,26 @@ class Score(Surprise):
     regimes: list[float] | None = None  # of a switching model: their filtered probabilities
     weights: dict[str, float] | None = None  # of an ensemble: its members' in that forecast
     _quantile_summary: dict[str, Any] | None = field(default=None, repr=False)  # of that forecast
+
+
+def scores_frame(scores: Sequence[Score], series: str | None = None) -> "pd.DataFrame":
+    """One row for each score, with what had been forecast for it, by date if the rows were dated
+    and otherwise by t. `series` picks one series of a panel."""
+    rows = []
+    for score in scores:
+        if series is None:
+            own = vars(score) | (vars(score.forecast) if score.forecast else {})
+        else:
+            require(series in (score.series or {}), f"the scores have no series {series!r}")
+            own = vars((score.series or {})[series])
+        rows.append(own | {"t": score.t})
+    names = ["t", "value", *(each.name for each in fields(Surprise)), "stale"]
+    names += [each.name for each in fields(Outlook)][: 3 if series else None]
+    columns = {name: [row.get(name) for row in rows] for name in names}
+    if any(score.time is not None for score in scores):
+        return frames.frame(columns, [score.time for score in scores], "time")
+    index = columns.pop("t")
+    return frames.frame(columns, index, "t")
 
 
 def surprise(v: float, log_predictive: float) -> dict[str, Any]:

@@ -142,7 +142,7 @@ def _prices(moves: Floats) -> Iterator[ModelWarning]:
         yield ModelWarning(
             "prices_as_returns",
             f"The last {len(latest)} values are all positive and close together, as prices are. "
-            'If they are prices, register a model with "input": "prices".',
+            "If they are prices, they must be turned into returns: a model of prices does that.",
         )
 
 
@@ -152,12 +152,12 @@ def _unit(sizes: Floats, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
     if unit == "percent" and typical < _SMALL_FOR_A_DAY and not intraday:
         yield ModelWarning(
             "unit_looks_wrong",
-            f'{given}: very small for daily returns. If 0.01 means 1%, use "unit": "decimal".',
+            f"{given}: very small for daily returns. If 0.01 means 1%, the unit is decimal.",
         )
     elif typical > _LARGE_FOR_A_DAY:
-        mend = 'If 1 means 1%, use "unit": "percent"' if unit == "decimal" else "Check the unit"
+        mend = "If 1 means 1%, the unit is percent" if unit == "decimal" else "Check the unit"
         yield ModelWarning(
-            "unit_looks_wrong", f"{given}: very large. {mend}, and that these are returns."
+            "unit_looks_wrong", f"{given}: very large. {mend}. Make sure that these are returns."
         )
     elif len(sizes) >= 4 * _FEWEST_TO_JUDGE:
         ratio = _median(sizes[-_FEWEST_TO_JUDGE:]) / typical

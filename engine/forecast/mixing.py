@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Floats, Indices
 from tempervol.engine.forecast.mixture import Mixture
+from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.forecasting import REACH, deposit_normals
 
 _BATCHES = 32  # of adjacent particles, so that siblings mostly share a batch
 _FINEST, _COARSEST = 0.02, 0.15  # spacing of the grid of log variances
 _NARROWEST = 0.8  # in spacings; the trapezoid rule is then good to 1e-5 for each normal
-_LIMIT = 60.0  # log variances are held within this
 _CELL = 0.1, 0.5, 0.05  # the width of a cell in log variance, in scales of location, and in 1 / nu
 _BLUR = 0.03  # of simulated returns, as a share of their distance from the middle
 
@@ -24,7 +24,7 @@ def from_normal_states(means: Floats, variances: Floats, weights: Floats) -> Mix
     spacing = min(max(deviations.min() / _NARROWEST, _FINEST), _COARSEST)
     deviations = np.maximum(deviations, _NARROWEST * spacing)
     ends = (means.min(0) - REACH * deviations).min(), (means.max(0) + REACH * deviations).max()
-    lowest, highest = np.clip(ends, -_LIMIT, _LIMIT)
+    lowest, highest = np.clip(ends, -EXP_LIMIT, EXP_LIMIT)
     nodes = lowest + spacing * np.arange(int((highest - lowest) / spacing) + 2)
     batches = _batches(len(weights))
     mass = np.zeros((batches[-1] + 1, len(nodes)))
@@ -43,7 +43,12 @@ def from_draws(
     Draws in the same small cell are merged into a component with their mean and variance.
     """
     extra = [] if shape is None else [1 / shape[0], shape[1]]
-    given = np.clip(log_variances, -_LIMIT, _LIMIT), weights, _batches(weights.shape[-1]), locations
+    given = (
+        np.clip(log_variances, -EXP_LIMIT, EXP_LIMIT),
+        weights,
+        _batches(weights.shape[-1]),
+        locations,
+    )
     logs, mass, batches, where, *extra = (a.ravel() for a in np.broadcast_arrays(*given, *extra))
     middle = (where * mass).sum() / mass.sum()
     where = where - middle

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from tempervol.engine.arrays import Floats
+from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.distributions.error_laws import NormalErrors, SkewT
 from tempervol.engine.errors import require
 
@@ -47,6 +48,9 @@ class Mixture:
         self._mass = mass[used] / total
         shape = self._components[2:]
         self._errors = SkewT(1 / shape[0], shape[1]) if len(shape) else NormalErrors()
+
+    def __repr__(self) -> str:
+        return f"<Mixture: mean {self.mean:.4g}, volatility {self.volatility:.4g}>"
 
     @cached_property
     def mean(self) -> float:
@@ -93,7 +97,7 @@ class Mixture:
         ends = np.arcsinh((np.array([lowest, highest]) - centre) / core)
         return np.asarray(centre + core * np.sinh(np.linspace(ends[0], ends[1], points)))
 
-    def risk(self, level: float = 0.99) -> Risk:
+    def risk(self, level: float = SERVED_LEVEL) -> Risk:
         """Value at risk and expected shortfall at a confidence level."""
         require(
             0.5 <= level < 1,

@@ -34,13 +34,19 @@ class ProcessHead:
         """Whether a return changes the variance of the next."""
         return self.process.form.leverage or bool(self.baseline.rule.power)
 
-    def simulate(self, horizon: int, paths: int, rng: np.random.Generator) -> Simulated:
+    def simulate(
+        self, horizon: int, paths: int, rng: np.random.Generator, record: bool = False
+    ) -> Simulated:
         """About this many paths in all. The results are shaped (draws, particles)."""
         laws, means = self._first_step()
         starts = np.tile(means, (1, max(paths // self.ends.size, 1), 1))
         form, stride = self.process.form, self.process.stride
-        blocks = simulate_ahead(laws, form, starts, horizon, stride, self.baseline, rng)
+        blocks = simulate_ahead(laws, form, starts, horizon, stride, self.baseline, rng, record)
         return Simulated(*(from_lanes(block, self.ends.shape[1]) for block in blocks))
+
+    def trajectories(self, horizon: int, rng: np.random.Generator) -> Floats:
+        """One path of returns for each particle, shaped (horizon, particles). It needs one end."""
+        return self.simulate(horizon, 0, rng, record=True).returns.astype(float)
 
     def normal_state(self, horizon: int) -> tuple[Floats, Floats] | None:
         """The mean (draws, particles) and variance (particles,) of x at a horizon, if normal."""

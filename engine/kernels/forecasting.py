@@ -11,7 +11,7 @@ from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
 from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_term
-from tempervol.engine.kernels.simd import Lanes, load, singles, sqrt, store, where
+from tempervol.engine.kernels.simd import LANES, Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 
 REACH = 10.0  # standard deviations of each normal that are put on the grid
@@ -53,6 +53,7 @@ class Simulated(NamedTuple):
     last_state: Singles  # with the log of any change in the baseline
     total_variance: Singles  # the sum of exp(x)
     total_return: Singles  # without the mean; zero unless the errors were simulated
+    returns: Singles  # if recorded: those of the last draw, with the mean, a step to a row
 
 
 def simulate_ahead(
@@ -63,13 +64,16 @@ def simulate_ahead(
     stride: int,
     baseline: Baseline,
     rng: np.random.Generator,
+    record: bool = False,
 ) -> Simulated:
     """Simulate `horizon` returns, with `stride` steps of the state to each.
 
     The first state has these `means` (groups, draws, 16), less mu, and the laws' first variance.
     Returns are in units of the baseline's present root.
     """
-    out = Simulated(*np.empty((3, *means.shape), np.float32))
+    returns = np.empty((len(means), horizon if record else 0, LANES), np.float32)
+    states, variances, totals = np.empty((3, *means.shape), np.float32)
+    out = Simulated(states, variances, totals, returns)
     inputs = laws, form, means, horizon, stride, baseline, seed_streams(rng, len(means)), out
     shapes = [(horizon * stride,), (2,)]
     launch(_simulate, len(means), means.size * horizon * stride, *inputs, scratch=shapes)
@@ -91,7 +95,7 @@ def _simulate(
     noise: Singles,
     pair: Singles,
 ) -> None:
-    rule = baseline.rule
+    rule, record = baseline.rule, out.returns.shape[1] > 0
     now = level(rule, baseline.recent, baseline.long_run)
     ceiling, unit = _BASELINE_RISE * max(now, baseline.long_run), now**rule.power / baseline.opening
     for group in range(first, stop):
@@ -109,7 +113,7 @@ def _simulate(
                     continue
                 scale = exp(0.5 * clip(x, -EXP_LIMIT, EXP_LIMIT))
                 variance += scale * scale
-                if not (form.heavy_tails or form.leverage or rule.power):
+                if not (form.heavy_tails or form.leverage or rule.power or record):
                     continue
                 error = _draw_error(law, form, stream, pair)
                 mean += leverage_term(law, form, error)
@@ -122,6 +126,8 @@ def _simulate(
                     recent, long_run = absorb(rule, count, recent, long_run, square, sign)
                     recent, long_run = minimum(recent, ceiling), minimum(long_run, ceiling)
                 total += value - law.location
+                if record:
+                    store(out.returns[group], step // stride, value)
             store(out.last_state[group], draw, x + rise)
             store(out.total_variance[group], draw, variance)
             store(out.total_return[group], draw, total)

@@ -4,33 +4,43 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
 
-from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.arrays import Floats
+from tempervol.engine.constants import AUTO_PARTICLES, FORGETTING, MOST_MEMBERS
 from tempervol.engine.data.data import Data, check_names
+from tempervol.engine.data.observations import Observations
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation.scores import Score
 from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.summaries import Summary
-from tempervol.engine.models.fit import Health, Model, Snapshot
-from tempervol.engine.models.series import SV, OneSeriesFit, SeriesFit, SeriesModel
+from tempervol.engine.models.fit import Health, Snapshot
+from tempervol.engine.models.series import SV, OneSeriesFit, OneSeriesModel, SeriesFit, SeriesModel
 from tempervol.engine.samplers.settings import Sampler
 from tempervol.engine.smc.resampling import evenly_spaced
 from tempervol.engine.smc.tempering import OnStage
 
-MOST_MEMBERS = 10
-FORGETTING = 0.98
-AUTO_PARTICLES = 512
+Value = TypeVar("Value")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ensemble(Model["EnsembleFit"]):
-    """Its forecast is a weighted mixture of its members' forecasts.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Ensemble(OneSeriesModel["EnsembleFit"]):
+    """Models of one series, whose forecasts are pooled by dynamic model averaging.
+
+        p(y[t]) = sum over k of w[k, t] p_k(y[t])
+        log w[k, t] = constant + sum over s < t of forgetting^(t - 1 - s) log p_k(y[s])
+
+    See Raftery, Karny and Ettler (2010), Technometrics 52(1).
+
+    >>> from tempervol.engine import SV
+    >>> members = {"normal": SV(unit="percent"), "t": SV(unit="percent", errors="student_t")}
+    >>> fit = Ensemble(unit="percent", members=members).fit([0.4, -1.2, 0.3, 0.9])
+    >>> list(fit.weights)
+    ['normal', 't']
 
     members: models of one series, by name. They take their seeds from the ensemble's.
     forgetting: a member's weight follows the sum of its past log scores, each multiplied by this
@@ -66,8 +76,18 @@ class Ensemble(Model["EnsembleFit"]):
         seeds = np.random.SeedSequence(self.seed).generate_state(len(self.members)).tolist()
         return [replace(m, seed=seed) for m, seed in zip(self.members.values(), seeds, strict=True)]
 
-    def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
-        return self._seeded[0]._data(returns, covariates)
+    def _data(self, rows: Observations) -> Data:
+        return self._seeded[0]._data(rows)
+
+    def _simulate(
+        self, parameters: Mapping[str, float], covariates: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """From one member, drawn from those whose parameters are given."""
+        given = {name: _under(parameters, f"{name}.") for name in self.members}
+        names = [name for name, own in given.items() if own]
+        require(names, f"name the parameters as MEMBER.NAME. The members are {', '.join(given)}")
+        name = names[rng.integers(len(names))]
+        return self.members[name]._simulate(given[name], covariates, rng)
 
     def _fit(self, data: Data, on_stage: OnStage | None) -> "EnsembleFit":
         """A batch has no scores, so each member is credited with its evidence, spread evenly."""
@@ -86,16 +106,27 @@ class Ensemble(Model["EnsembleFit"]):
     def _restore(self, snapshot: Snapshot, data: Data | None) -> "EnsembleFit":
         head, blocks = snapshot.head, snapshot.blocks
         fits = [
-            member._restore(Snapshot(_under(head, k), _under(blocks, k)), data)
+            member._restore(Snapshot(_under(head, f"{k}:"), _under(blocks, f"{k}:")), data)
             for k, member in enumerate(self._seeded)
         ]
         return EnsembleFit(self, fits, head["records"], float(head["log_evidence"]))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Auto(Ensemble):
-    """The recommended forecaster for one series. Its members have a mean, skew t errors and
-    leverage, and differ in their baselines."""
+    """The recommended forecaster for one series: an ensemble of three `SV` models with leverage.
+
+        y[t] = b[t] (mean + exp(x[t] / 2) e[t]),      e[t] ~ skew t(nu, skew)
+
+    b is 1 for `plain`, and follows a moving average of the squared returns for `slow` and for
+    `asymmetric`, in which falls count for more. They are pooled as in `Ensemble`. The baseline
+    plays the part of the slow component of Engle and Lee (1999), A Permanent and Transitory
+    Component Model of Stock Return Volatility.
+
+    >>> fit, scores = Auto(unit="percent", seed=1).start().update([0.4, -1.2, 0.3, 0.9])
+    >>> fit.predictive().risk(0.99).var > 1.2
+    True
+    """
 
     members: Mapping[str, SeriesModel] = field(init=False)
     forgetting: float = field(init=False, default=FORGETTING)
@@ -103,7 +134,9 @@ class Auto(Ensemble):
 
     def __post_init__(self) -> None:
         sampler = Sampler(particles=self.particles)
-        model = SV(unit=self.unit, mean="constant", errors="skew_t", leverage=True, sampler=sampler)
+        model = SV(
+            unit=self.unit, seed=0, mean="constant", errors="skew_t", leverage=True, sampler=sampler
+        )
         members = {
             "plain": model,
             "slow": replace(model, baseline="slow"),
@@ -155,7 +188,7 @@ class EnsembleFit(OneSeriesFit):
         found = (warning for fit in self._fits for warning in fit.warnings(intraday=intraday))
         return [*{warning.code: warning for warning in found}.values()]
 
-    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
+    def _smoothed(self, first: int, last: int | None, size: float) -> list[Summary]:
         """The members' means and quantiles, averaged with their present weights."""
         weights = np.exp(self._log_weights)
 
@@ -166,12 +199,18 @@ class EnsembleFit(OneSeriesFit):
                 mean, math.sqrt(variance), dict(zip(rows[0].quantiles, quantiles, strict=True))
             )
 
-        paths = (fit.smoothed_volatility(first, last) for fit in self._fits)
+        paths = (fit._smoothed(first, last, size) for fit in self._fits)
         return [*map(average, zip(*paths, strict=True))]
 
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
         laws = [fit._predict(horizon, cumulative, covariates) for fit in self._fits]
         return Mixture._pooled(laws, np.exp(self._log_weights))
+
+    def _trajectories(self, covariates: Floats, paths: int, rng: np.random.Generator) -> Floats:
+        counts = np.bincount(evenly_spaced(np.exp(self._log_weights), paths, rng.random()))
+        pairs = zip(self._fits, counts.tolist(), strict=False)
+        parts = [fit._trajectories(covariates, count, rng) for fit, count in pairs if count]
+        return rng.permutation(np.concatenate(parts))
 
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
         fits, results = zip(*(fit._advance(data, on_stage) for fit in self._fits), strict=True)
@@ -193,6 +232,5 @@ class EnsembleFit(OneSeriesFit):
         return Snapshot(head | own, blocks)
 
 
-def _under(arrays: Mapping[str, Array], member: int) -> dict[str, Array]:
-    prefix = f"{member}:"
-    return {name.removeprefix(prefix): a for name, a in arrays.items() if name.startswith(prefix)}
+def _under(named: Mapping[str, Value], prefix: str) -> dict[str, Value]:
+    return {name.removeprefix(prefix): a for name, a in named.items() if name.startswith(prefix)}

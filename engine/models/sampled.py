@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, Literal, Self, TypeVar
@@ -10,13 +10,15 @@ from typing import Any, Generic, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.arrays import Array, Floats, Singles
 from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.data.data import Data
 from tempervol.engine.data.units import PERCENT_PER
 from tempervol.engine.distributions.parameter_priors import ParameterPrior
 from tempervol.engine.distributions.priors import Prior, Priors, in_percent
-from tempervol.engine.errors import require
+from tempervol.engine.errors import InvalidInputError, require
+from tempervol.engine.forecast.prediction import NO_BASELINE, ProcessHead
+from tempervol.engine.kernels.baseline import Baseline
 from tempervol.engine.models.fit import Fit, Health, MismatchError, Model, Snapshot
 from tempervol.engine.samplers import mcmc
 from tempervol.engine.samplers.base import Variant
@@ -24,6 +26,7 @@ from tempervol.engine.samplers.paper import PaperVariant
 from tempervol.engine.samplers.settings import Sampler, with_defaults
 from tempervol.engine.samplers.tuned import TunedVariant
 from tempervol.engine.smc.cloud import Cloud
+from tempervol.engine.smc.resampling import evenly_spaced
 from tempervol.engine.smc.streams import Streams
 from tempervol.engine.smc.tempering import OnStage, TemperingResult
 from tempervol.engine.structures.process import Drift, VolatilityProcess
@@ -34,7 +37,7 @@ CloudFitType = TypeVar("CloudFitType", bound="CloudFit", covariant=True)
 EULER_STEPS = 10
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
     """volatility: `ar1`, or `ou` for dx = alpha (mu - x) dt + tau dW by the Euler scheme.
     euler_steps: for `ou`, steps for each return. Default 10.
@@ -92,7 +95,10 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         their proposals.
         """
         require(iterations >= 1 and burn_in >= 0 and chains >= 1, "there must be something to draw")
-        data, quick = self._data(returns, covariates), Sampler(particles=max(128, chains))
+        data, quick = (
+            self._checked(returns, covariates=covariates),
+            Sampler(particles=max(128, chains)),
+        )
         require(len(data), "there are no returns to fit")
         pilot = replace(self, sampler=quick)._fit(data, None)
         rng = Streams(self.seed, len(data)).forecast()
@@ -112,6 +118,41 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         strides, sampler = self._structure.strides, self._variant
         paths = 4 * steps * sampler.particles * (4 * sum(strides) + 5 * max(strides))
         return paths + 4 * steps * max(strides) * sampler.filter_particles * 16 * 2 * 2
+
+    def _simulate(
+        self, parameters: Mapping[str, float], covariates: Floats, rng: np.random.Generator
+    ) -> Floats:
+        structure, given, shocks = self._structure, self._unnamed(parameters), []
+        for process, rows in zip(structure.processes, structure.rows, strict=False):
+            mu, phi, tau2 = process.step(given[rows])
+            start = rng.normal(mu, np.sqrt(tau2 / (1 - phi**2)))[None].astype(np.float32)
+            head = ProcessHead(process, given[rows], start, baseline=self._opening(mu))
+            shocks.append(head.trajectories(len(covariates), rng))
+        return structure.combine(given, shocks, covariates, None, rng)[:, 0] * self._per_percent
+
+    def _opening(self, mu: Floats) -> Baseline:
+        """Where a simulation's baseline starts."""
+        return NO_BASELINE
+
+    def _unnamed(self, named: Mapping[str, float]) -> Floats:
+        """The inverse of `_named`, for one particle."""
+        names, structure = list(self.start().draws()[0]), self._structure
+        require(set(named) == set(names), f"parameters must give {', '.join(names)[:300]}")
+        values, kinds = np.array([[named[name]] for name in names], float), _kinds_of(names)
+        values[kinds == "mu"] += 2 * self._log_unit
+        values[np.isin(kinds, ("mean", "mean_1", "mean_2", "beta", "loading"))] /= self._per_percent
+        sound = np.isfinite(values[:, 0]) & ~(
+            np.isin(kinds, ("p11", "p22")) & (abs(values[:, 0] - 0.5) >= 0.5)
+        )
+        for process, rows in zip(structure.processes, structure.rows, strict=False):
+            with np.errstate(all="ignore"):
+                free = process.prior.free(values[rows])
+            sound[rows] &= ((free > process.prior.lowest) & (free < process.prior.highest))[:, 0]
+        for place in np.flatnonzero(~sound)[:1]:
+            raise InvalidInputError(
+                f"{names[place]} cannot be {named[names[place]]:g} in this model"
+            )
+        return values
 
     @abstractmethod
     def _check(self) -> None:
@@ -218,6 +259,27 @@ class CloudFit(Fit):
         cloud = tempered.cloud.plus_evidence(jacobians[-1].sum())
         return model._wrap(cloud, data), tempered
 
+    def _trajectories(self, covariates: Floats, paths: int, rng: np.random.Generator) -> Floats:
+        cloud, structure = self._cloud, self.model._structure
+        chosen = rng.permutation(evenly_spaced(cloud.weights, paths, rng.random()))
+        parameters = cloud.parameters[:, chosen]
+        ends = cloud.ends[:, rng.integers(cloud.ends.shape[1], size=paths), chosen]
+        shocks = [
+            self._head(k, parameters, ends[k, None]).trajectories(len(covariates), rng)
+            for k in range(len(structure.processes))
+        ]
+        returns = structure.combine(parameters, shocks, covariates, ends, rng)
+        return returns.swapaxes(0, 1) * self._scale
+
+    def _head(self, process: int, parameters: Floats, ends: Singles) -> ProcessHead:
+        structure = self.model._structure
+        return ProcessHead(structure.processes[process], parameters[structure.rows[process]], ends)
+
+    @property
+    def _scale(self) -> float:
+        """What turns the sampler's next returns into the model's unit."""
+        return self.model._per_percent
+
     def _forecast_rng(self) -> np.random.Generator:
         return Streams(self.model.seed, self.t).forecast()
 
@@ -234,3 +296,8 @@ class CloudFit(Fit):
         """exp(x) in the model's unit, shaped (rows, particles)."""
         states = self._cloud.paths[process].between(*piece, self._cloud.particles)
         return np.asarray(np.exp(np.minimum(states.astype(float), 100) - 2 * self.model._log_unit))
+
+
+def _kinds_of(names: Sequence[str]) -> Array:
+    """The parameters' names without any series or factor that they belong to."""
+    return np.array([name.partition("[")[0] for name in names])

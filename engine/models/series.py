@@ -5,23 +5,24 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Generic, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from tempervol.engine.arrays import Array, Floats
+from tempervol.engine.arrays import Array, Floats, Singles
 from tempervol.engine.data.data import Data, check_covariates, check_names
+from tempervol.engine.data.observations import Observations
 from tempervol.engine.data.units import to_percent
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries, warnings
 from tempervol.engine.evaluation.scores import Outlook, Score, surprise
 from tempervol.engine.evaluation.warnings import ModelWarning
+from tempervol.engine.forecast.joint import SingleSeries
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.prediction import NO_BASELINE, ProcessHead, predict_step, predict_sum
 from tempervol.engine.forecast.summaries import Summary, summarise
 from tempervol.engine.kernels.baseline import OPENING_RETURNS, Baseline, Rule, follow
-from tempervol.engine.models.fit import Fit
+from tempervol.engine.models.fit import Fit, FitType, Model
 from tempervol.engine.models.sampled import CloudFit, SampledModel
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.tempering import OnStage
@@ -37,34 +38,36 @@ _RULES = {
 }
 
 
+@dataclass(frozen=True, kw_only=True, repr=False)
+class OneSeriesModel(Model[FitType], Generic[FitType]):
+    """`name` is what a portfolio calls the series."""
+
+    name: str = "returns"
+
+    @property
+    def series_names(self) -> tuple[str, ...]:
+        return (self.name,)
+
+
 class OneSeriesFit(Fit):
     """Any fit that forecasts one series."""
 
-    def predictive(
-        self, horizon: int = 1, *, cumulative: bool = True, covariates: ArrayLike | None = None
-    ) -> Mixture:
-        """The law of the sum of the next `horizon` returns, or of the last of them alone.
-
-        A model with covariates needs their future values, shaped (horizon, covariates).
-        """
-        self._check_forecast(horizon)
-        names = self.model.covariate_names
-        require(
-            covariates is not None or not names,
-            f"this model needs the values of {', '.join(names)} for each of the steps ahead",
-        )
-        future = check_covariates(covariates, names, np.ones(horizon, bool))
-        if horizon == 1 and not names:
-            return self._next
-        return self._predict(horizon, cumulative and horizon > 1, future)
+    def smoothed_volatility(
+        self,
+        first: int = 1,
+        last: int | None = None,
+        *,
+        weights: Mapping[str, float] | None = None,
+    ) -> list[Summary]:
+        return self._smoothed(first, last, abs(float(self._holdings(weights)[0])))
 
     @abstractmethod
-    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
-        """The volatility exp(x / 2) at t = first, ..., last, given all the data."""
+    def _smoothed(self, first: int, last: int | None, size: float) -> list[Summary]:
+        """The volatility of a position of this size."""
 
-    @cached_property
-    def outlook(self) -> Outlook | None:
-        return Outlook.of(self._next) if self._informed and not self.model.covariate_names else None
+    def _joint(self, horizon: int, cumulative: bool, covariates: Floats) -> SingleSeries:
+        usual = horizon == 1 and not covariates.size
+        return SingleSeries(self._next if usual else self._predict(horizon, cumulative, covariates))
 
     @cached_property
     def _next(self) -> Mixture:
@@ -86,6 +89,8 @@ class OneSeriesFit(Fit):
             v = law._normal_score(data.returns[-1] * self.model._per_percent)
             scores = surprise(v, following.log_evidence - self.log_evidence)
             scores["_quantile_summary"] = outlook and quantile_summaries.of_law(law, outlook.var)
+        if not math.isnan(data.returns[-1]):
+            scores["value"] = float(data.returns[-1] * self.model._per_percent)
         return Score(t=following.t, stages=stages, ess=ess, forecast=outlook, **scores, **more)
 
 
@@ -94,8 +99,8 @@ class SeriesFit(CloudFit, OneSeriesFit):
 
     model: "SeriesModel"
 
-    def smoothed_volatility(self, first: int = 1, last: int | None = None) -> list[Summary]:
-        roots = follow(self.model._rule, self._data.values)[0][:, None]
+    def _smoothed(self, first: int, last: int | None, size: float) -> list[Summary]:
+        roots = size * follow(self.model._rule, self._data.values)[0][:, None]
         volatilities = (
             np.sqrt(self._variances(0, piece)) * roots[slice(*piece)]
             for piece in self._pieces(first, last)
@@ -105,31 +110,39 @@ class SeriesFit(CloudFit, OneSeriesFit):
     def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
         data, model = self._data, self.model
         found = [*warnings.review(data, model.unit, intraday), *warnings.review_cloud(self._cloud)]
-        if isinstance(model._structure, Regression):
-            design = model._structure.design(data.covariates[data.informative])
-            return [*found, *warnings.review_design(design, model._structure.prior.names)]
+        if regression := model._structure.regression:
+            design = regression.design(data.covariates[data.informative])
+            return [*found, *warnings.review_design(design, regression.prior.names)]
         return [*found, *warnings.review_prior(data, model._priors.mu)]
 
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
-        cloud, structure, rng = self._cloud, self.model._structure, self._forecast_rng()
-        lead = Observed.of(self._notes["lead"][:1], self._notes["lead"][1:])
-        root, *state = self._notes["baseline"].tolist() if self.model._rule.power else (1.0, 0.0)
-        baseline = (
-            Baseline(self.model._rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE
-        )
-        parameters = cloud.parameters[structure.rows[0]]
-        head = ProcessHead(structure.processes[0], parameters, cloud.ends[0], lead, baseline)
+        cloud, rng = self._cloud, self._forecast_rng()
+        head = self._head(0, cloud.parameters, cloud.ends[0])
         weights, locations = self._means(horizon, cumulative, covariates, rng)
         law = (predict_sum if cumulative else predict_step)(head, weights, locations, horizon, rng)
-        return law._times(self.model._per_percent * root)
+        return law._times(self._scale)
+
+    def _head(self, process: int, parameters: Floats, ends: Singles) -> ProcessHead:
+        rule, lead = self.model._rule, self._notes["lead"]
+        state = self._notes["baseline"][1:].tolist() if rule.power else [0.0]
+        return replace(
+            super()._head(process, parameters, ends),
+            lead=Observed.of(lead[:1], lead[1:]),
+            baseline=Baseline(rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE,
+        )
+
+    @property
+    def _scale(self) -> float:
+        root = self._notes["baseline"][0] if self.model._rule.power else 1.0
+        return self.model._per_percent * float(root)
 
     def _means(
         self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
     ) -> tuple[Floats, Floats | None]:
         """The weights of the particles, and their means of what is forecast, unless those are 0."""
         cloud, structure = self._cloud, self.model._structure
-        if isinstance(structure, Regression):
-            design = structure.design(covariates if cumulative else covariates[-1:]).sum(axis=1)
+        if regression := structure.regression:
+            design = regression.design(covariates if cumulative else covariates[-1:]).sum(axis=1)
             return cloud.weights, np.einsum("p,pm->m", design, cloud.parameters[structure.rows[-1]])
         mean = structure.processes[0].named(cloud.parameters[structure.rows[0]]).get("mean")
         return cloud.weights, None if mean is None else mean * (horizon if cumulative else 1)
@@ -145,14 +158,17 @@ class SeriesFit(CloudFit, OneSeriesFit):
         return {}
 
 
-@dataclass(frozen=True, kw_only=True)
-class SeriesModel(SampledModel[SeriesFit]):
-    def _data(self, returns: ArrayLike, covariates: ArrayLike | None) -> Data:
-        values = to_percent(returns, self.unit)
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SeriesModel(SampledModel[SeriesFit], OneSeriesModel[SeriesFit]):
+    def _data(self, rows: Observations) -> Data:
+        values = to_percent(rows.returns, self.unit)
         require(values.ndim == 1, f"returns must be one series, not of shape {values.shape}")
-        return Data.of(
-            values, check_covariates(covariates, self.covariate_names, ~np.isnan(values))
-        )
+        covariates = check_covariates(rows.covariates, self.covariate_names, ~np.isnan(values))
+        return Data.of(values, covariates, rows.times)
+
+    def _opening(self, mu: Floats) -> Baseline:
+        usual = Baseline(self._rule, OPENING_RETURNS, math.exp(mu[0]))
+        return usual if self._rule.power else NO_BASELINE
 
     def _no_data(self) -> Data:
         return Data.of(np.empty(0), np.empty((0, len(self.covariate_names))))
@@ -166,8 +182,8 @@ class SeriesModel(SampledModel[SeriesFit]):
         if not self._rule.power:
             return likelihood, jacobians
         roots = follow(self._rule, data.values)[0][:-1]
-        scaled = replace(likelihood, values=data.values / roots)
-        return scaled, jacobians - np.log(roots) * data.informative
+        standardised = replace(likelihood, values=data.values / roots)
+        return standardised, jacobians - np.log(roots) * data.informative
 
     def _notes(self, data: Data) -> dict[str, Array]:
         lead = np.array([data.informative[-1], data.values[-1]] if len(data) else [0.0, 0.0])
@@ -181,9 +197,21 @@ class SeriesModel(SampledModel[SeriesFit]):
         return SeriesFit(self, cloud, notes, data)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class SV(SeriesModel):
-    """Returns are mean + covariates' beta + exp(x / 2) e, where the log variance x reverts to mu.
+    """Stochastic volatility for one series, whose log variance x reverts to mu.
+
+        y[t] = b[t] (mean + covariates[t]' beta + exp(x[t] / 2) e[t])
+        x[t] = mu + phi (x[t - 1] - mu) + tau n[t],      n[t] ~ N(0, 1),  tau2 = tau^2
+
+    The baseline b is 1 unless it moves. See Taylor (1986), Modelling Financial Time Series; for
+    the skew t, Hansen (1994), International Economic Review 35(3); and for the sampler, Gunawan,
+    Kohn and Tran, Flexible and Robust Particle Tempering for State Space Models.
+
+    >>> model = SV(unit="percent", seed=1)
+    >>> fit = model.fit(model.simulate(500, {"mu": 0.0, "phi": 0.95, "tau2": 0.05}))
+    >>> 0.8 < fit.parameters()["phi"].mean < 1
+    True
 
     errors: the law of e, with variance 1. The t laws add the parameters nu, and skew.
     leverage: whether e moves the next x, with the correlation rho.
@@ -243,10 +271,10 @@ class SV(SeriesModel):
     def _named(self, parameters: Floats, weights: Floats) -> dict[str, Floats]:
         structure = self._structure
         named = self._process_in_unit(structure.processes[0], parameters[structure.rows[0]])
-        if isinstance(structure, Regression):
+        if structure.regression:
             named.update(
                 zip(
-                    structure.prior.names,
+                    structure.regression.prior.names,
                     parameters[structure.rows[-1]] * self._per_percent,
                     strict=True,
                 )

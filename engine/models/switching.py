@@ -16,12 +16,19 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.structures.switching import NAMES, Switching
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class SwitchingSV(SeriesModel):
-    """Returns are their regime's mean plus exp(x / 2) e. Regime 1 has the lower mean.
+    """Stochastic volatility about a mean that switches between two regimes.
 
-    The parameters are the volatility's, mean_1 and mean_2, and the probabilities of staying in
-    each regime, p11 and p22.
+        y[t] = mean_s[t] + exp(x[t] / 2) e[t],      e[t] ~ N(0, 1)
+        P(s[t] = 1 | s[t - 1] = 1) = p11,           P(s[t] = 2 | s[t - 1] = 2) = p22
+
+    x is as in `SV`, and regime 1 has the lower mean. See Hamilton (1989), Econometrica 57(2), and
+    Gunawan, Kohn and Tran, Flexible and Robust Particle Tempering for State Space Models.
+
+    >>> fit = SwitchingSV(unit="percent", seed=1).fit([0.4, -1.2, 0.3, 0.9])
+    >>> fit.smoothed_regimes().shape
+    (4, 2)
     """
 
     def _check(self) -> None:

@@ -20,7 +20,6 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.streams import Streams
 from tempervol.engine.smc.tempering import OnStage, Reweighting, Schedule, TemperingResult, temper
-from tempervol.engine.structures.regression import Regression
 from tempervol.engine.structures.structure import Likelihood, Structure, Window
 from tempervol.engine.variational.student import Student
 
@@ -36,7 +35,7 @@ class Bridge:
 
     @cached_property
     def prior(self) -> Independent:
-        own = self.structure.prior.priors if isinstance(self.structure, Regression) else {}
+        own = regression.prior.priors if (regression := self.structure.regression) else {}
         return Independent(self.structure.processes[0].prior.priors | own)
 
     def cross(

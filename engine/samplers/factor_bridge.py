@@ -9,6 +9,7 @@ import math
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -26,15 +27,21 @@ from tempervol.engine.structures.factor import Factor
 from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.factor_start import FactorStart, approximate_factor_posterior
 
+_FEWEST_ROWS = 100  # for the approximation to be worth starting from
 _FINAL_MOVES = 3  # the start is too narrow in the factors' scale, and only these can widen it
 
 
 class FactorBridge:
-    def __init__(self, variant: Variant, model: Factor, likelihood: Likelihood) -> None:
+    def __init__(self, variant: Variant, likelihood: Likelihood) -> None:
+        model = cast(Factor, variant.structure)
         self._variant, self._model, self._likelihood = variant, model, likelihood
         self._start = start = approximate_factor_posterior(model, likelihood)
         parts = zip(model.processes, start.guides, start.parameters, strict=True)
         self._processes = [Bridging(*each, variant.window_particles) for each in parts]
+
+    @staticmethod
+    def suits(variant: Variant, likelihood: Likelihood) -> bool:
+        return likelihood.rows_seen >= _FEWEST_ROWS
 
     def draw(self, rng: np.random.Generator) -> Cloud:
         """The cloud at exponent 0. Its evidence counts the mirror images that it leaves out."""

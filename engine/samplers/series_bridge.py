@@ -21,6 +21,7 @@ from tempervol.engine.structures.regression import Regression
 from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.guide import approximate_posterior, shared_guide
 
+_FEWEST_ROWS = 20  # for the approximation to be worth starting from
 _ROUNDS, _ROUNDS_A_REFIT = 16, 5
 
 
@@ -28,10 +29,15 @@ class SeriesBridge:
     def __init__(self, variant: Variant, likelihood: Likelihood) -> None:
         self._variant, self._likelihood, self._model = variant, likelihood, variant.structure
         self._coefficients: NormalStart | None = None
-        if isinstance(self._model, Regression):
-            self._move, self._coefficients = self._approximate_regression(self._model)
+        if self._model.regression:
+            self._move, self._coefficients = self._approximate_regression(self._model.regression)
         else:
             self._move = self._approximate(likelihood.values, None)
+
+    @staticmethod
+    def suits(variant: Variant, likelihood: Likelihood) -> bool:
+        spare = likelihood.rows_seen - likelihood.covariates.shape[1]
+        return variant.sampler.move == "pg" and spare >= _FEWEST_ROWS
 
     def draw(self, rng: np.random.Generator) -> Cloud:
         parameters, path = self._move.draw(self._variant.particles, rng)
@@ -43,15 +49,17 @@ class SeriesBridge:
         model, window = self._model, windows.whole(cloud, self._likelihood)
         parameters, observed = window.parameters[model.rows[0]], model.observed(window, 0)
         log_ratio = self._move.log_ratio(parameters, window.paths[0], observed)
-        if self._coefficients and isinstance(model, Regression):
+        if self._coefficients and model.regression:
             beta = window.parameters[model.rows[-1]]
-            log_ratio += self._coefficients.log_ratio(beta, model.prior_variances[:, None])
+            log_ratio += self._coefficients.log_ratio(
+                beta, model.regression.prior_variances[:, None]
+            )
         return lambda higher: cloud.reweighted((higher - exponent) * log_ratio)
 
     def move(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Cloud:
         variant = copy(self._variant)
-        if self._coefficients and isinstance(self._model, Regression):
-            variant.structure = _Anchored(self._model, self._coefficients, exponent)
+        if self._coefficients and self._model.regression:
+            variant.structure = _Anchored(self._model.regression, self._coefficients, exponent)
         return variant.move(cloud, self._likelihood, rng, [replace(self._move, exponent=exponent)])
 
     @property

@@ -34,13 +34,20 @@ class Sampler:
     move: particle Gibbs, Hamiltonian Monte Carlo, particle marginal Metropolis-Hastings, or the
         particle hybrid sampler.
     variant: `tuned`, or `paper` for the algorithm as printed.
-    particles: particles of the cloud (M).
-    filter_particles: particles of each particle's filter (N).
+    particles: of the cloud (M).
+    filter_particles: of the filter that each particle runs (N).
     moves: sweeps at each stage (R). `tuned` makes as many as theta needs to forget where it was.
     ess_target: the share of the particles that the effective sample size is kept at.
     tempering: if false, a new observation is absorbed by one plain reweighting.
     leapfrog_steps, adaptation: for `hmc`. `I` tunes the step size, and `II` the number too.
     pmmh_parameters: for `phs`, the names of those that take the PMMH step.
+
+    Each stage reweights by p(y | x, theta)^(a - previous a), resamples, and moves, until the
+    exponent a is 1. See Gunawan, Kohn and Tran, Flexible and Robust Particle Tempering for State
+    Space Models.
+
+    >>> Sampler(variant="paper", move="hmc").move
+    'hmc'
     """
 
     move: Literal["pg", "hmc", "pmmh", "phs"] = "pg"

@@ -19,7 +19,7 @@ from tempervol.engine.samplers.base import NewestRow
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.tempering import Reweighting
 from tempervol.engine.structures.process import Observed
-from tempervol.engine.structures.structure import Plain, Structure, Window
+from tempervol.engine.structures.structure import Structure, Window
 from tempervol.engine.variational.guide import Guide, own_guides, shared_guide, typical_law
 
 _MOST_NEWTON_STEPS = 30
@@ -29,7 +29,7 @@ def recent_guide(
     structure: Structure, process: int, laws: Singles, observed: Observed, weights: Floats
 ) -> Guide:
     sites = structure.processes[process].sites(observed)
-    if isinstance(structure, Plain):
+    if structure.traits.shared_residuals:
         return shared_guide(structure.processes[process], typical_law(laws, weights), sites)
     return own_guides(laws, sites)
 
@@ -37,7 +37,7 @@ def recent_guide(
 class TransportedRow(NewestRow):
     def reweighting(self, cloud: Cloud, exponent: float, rng: np.random.Generator) -> Reweighting:
         window = windows.recent(cloud, self.likelihood)
-        if isinstance(self.variant.structure, Plain):
+        if self.variant.structure.traits.shared_residuals:
             return self._plain(cloud, window, exponent)
         return self._structured(cloud, window, exponent, rng)
 

@@ -23,12 +23,12 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.resampling import systematic
 from tempervol.engine.smc.streams import Streams
 from tempervol.engine.smc.tempering import OnStage, Schedule, TemperingResult, temper
-from tempervol.engine.structures.factor import Factor
-from tempervol.engine.structures.regression import Regression
-from tempervol.engine.structures.structure import Likelihood, Plain
-from tempervol.engine.structures.switching import Switching
+from tempervol.engine.structures.structure import Likelihood
 
-_FEWEST_ROWS, _FEWEST_PANEL_ROWS = 20, 100  # for an approximation to be worth starting from
+_BRIDGES: dict[str, type[SeriesBridge | FactorBridge]] = {
+    "series": SeriesBridge,
+    "factors": FactorBridge,
+}
 
 
 class TunedVariant(Variant):
@@ -40,24 +40,15 @@ class TunedVariant(Variant):
     def fit(
         self, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
     ) -> TemperingResult:
-        structure, rows = (
-            self.structure,
-            np.count_nonzero(likelihood.exponents.reshape(len(likelihood), -1).any(axis=1)),
-        )
-        spare = rows - likelihood.covariates.shape[1]
-        bridge: FactorBridge | SeriesBridge | None = None
-        if isinstance(structure, Factor) and rows >= _FEWEST_PANEL_ROWS:
-            bridge = FactorBridge(self, structure, likelihood)
-        elif (
-            isinstance(structure, Plain | Regression)
-            and self.sampler.move == "pg"
-            and spare >= _FEWEST_ROWS
-        ):
-            bridge = SeriesBridge(self, likelihood)
-        if bridge:
-            schedule = Schedule(self.schedule.ess_target, systematic)
+        traits = self.structure.traits
+        kind = _BRIDGES[traits.approximation] if traits.approximation else None
+        if kind and kind.suits(self, likelihood):
+            bridge, schedule = (
+                kind(self, likelihood),
+                Schedule(self.schedule.ess_target, systematic),
+            )
             tempered = temper(bridge.draw(streams.start()), bridge, schedule, streams, on_stage)
-        elif isinstance(structure, Factor | Switching) or structure.processes[0].form.leverage:
+        elif not traits.tempers_all_rows:
             return self._fit_row_by_row(likelihood, streams, on_stage)
         else:
             tempered = super().fit(likelihood, streams, on_stage)

@@ -24,6 +24,9 @@ class Streams:
     def forecast(self) -> np.random.Generator:
         return self._keyed(3, 0)
 
+    def simulation(self, number: int = 0) -> np.random.Generator:
+        return self._keyed(4, number)
+
     def _keyed(self, purpose: int, number: int) -> np.random.Generator:
         key = np.random.SeedSequence(self.seed, spawn_key=(self.t, purpose, number))
         return np.random.Generator(np.random.PCG64(key))

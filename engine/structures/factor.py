@@ -5,7 +5,7 @@ The loadings B are unrestricted. The factors are not stored: weights integrate t
 draw them when they need them. Only the likelihood of y is tempered, never the law of f.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.distributions.factors import factor_posterior
 from tempervol.engine.distributions.parameter_priors import Independent
 from tempervol.engine.distributions.priors import Priors
+from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.factors import draw_factors, integrate_factors, row_sums
 from tempervol.engine.kernels.layout import flat, from_lanes, to_lanes
 from tempervol.engine.kernels.moments import path_sums
@@ -20,10 +21,11 @@ from tempervol.engine.kernels.regression import normal_equations, residuals
 from tempervol.engine.kernels.threads import each
 from tempervol.engine.structures.gaussian import ScaledNormal, draw_coefficients
 from tempervol.engine.structures.process import Observed, VolatilityProcess
-from tempervol.engine.structures.structure import Structure, Tilt, Window, normal_slopes
+from tempervol.engine.structures.structure import Structure, Tilt, Traits, Window, normal_slopes
 
 _LOADING_IN_VOLATILITIES = 2.0
 _SCALE_STEPS = 4
+_TRAITS = Traits(frozenset({"Euler steps", "a drift"}), False, "factors", False)
 
 
 class Factor(Structure):
@@ -38,7 +40,7 @@ class Factor(Structure):
         interweave: bool,
     ) -> None:
         common = VolatilityProcess(Independent({"phi": priors.phi, "tau2": priors.tau2}))
-        self.processes = (idiosyncratic,) * series + (common,) * factors
+        super().__init__((idiosyncratic,) * series + (common,) * factors, _TRAITS)
         self.series, self.factors, self.interweave = series, factors, interweave
         self.loading_prior = ScaledNormal(priors.loading_sd, _LOADING_IN_VOLATILITIES)
 
@@ -80,7 +82,10 @@ class Factor(Structure):
     def slopes(self, newest: Window, states: Floats) -> tuple[Floats, Floats]:
         """By Fisher's identity: those of the errors' squares, averaged over the factors."""
         exponents, values = newest.likelihood.exponents.T, newest.likelihood.values.T
-        loadings, precisions = self.loadings(newest.parameters), np.exp(-np.clip(states, -60, 60))
+        loadings, precisions = (
+            self.loadings(newest.parameters),
+            np.exp(-np.clip(states, -EXP_LIMIT, EXP_LIMIT)),
+        )
         idiosyncratic, common = precisions[: self.series], precisions[self.series :]
         mean, covariance = factor_posterior(loadings, exponents * idiosyncratic, common, values)
         blur = np.einsum("skm,mkj,sjm->sm", loadings, covariance, loadings)
@@ -91,6 +96,17 @@ class Factor(Structure):
         slope, curvature = normal_slopes(powers, squares, states)
         known = 1 - np.concatenate((exponents * blur * idiosyncratic, uncertainty * common))
         return slope, curvature * np.clip(known, 0, 1) ** 2
+
+    def combine(
+        self,
+        parameters: Floats,
+        shocks: Sequence[Floats],
+        covariates: Floats,
+        ends: Singles | None,
+        rng: np.random.Generator,
+    ) -> Floats:
+        common = np.einsum("skm,ktm->tms", self.loadings(parameters), shocks[self.series :])
+        return np.asarray(common + np.stack(shocks[: self.series], axis=2))
 
     def row_sums(self, window: Window) -> tuple[Floats, Singles]:
         data, states = window.likelihood, [self.states(window, s) for s in range(self.series)]

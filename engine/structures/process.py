@@ -9,7 +9,7 @@ return. With leverage, n[t] = rho e[t - 1] + sqrt(1 - rho^2) z[t], where e is th
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numba
 import numpy as np
@@ -24,6 +24,7 @@ from tempervol.engine.kernels.process import Form, Law, Sites, continued
 from tempervol.engine.kernels.simd import LANES
 
 Drift = Callable[[float, float, float], float]
+Feature = Literal["a mean", "t errors", "leverage", "Euler steps", "a drift"]
 
 ROW = {name: place for place, name in enumerate(Law._fields)}
 
@@ -71,6 +72,17 @@ class VolatilityProcess:
     def form(self) -> Form:
         address = _compiled(self.drift).address if self.drift else 0
         return Form("nu" in self.prior.names, "rho" in self.prior.names, address, 1 / self.stride)
+
+    @property
+    def features(self) -> set[Feature]:
+        has: dict[Feature, object] = {
+            "a mean": "mean" in self.prior.names,
+            "t errors": self.form.heavy_tails,
+            "leverage": self.form.leverage,
+            "Euler steps": "alpha" in self.prior.names,
+            "a drift": self.drift,
+        }
+        return {name for name, flag in has.items() if flag}
 
     @property
     def is_linear(self) -> bool:

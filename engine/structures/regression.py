@@ -1,24 +1,32 @@
 """Stochastic volatility with covariates: y[t] = l[t]' beta + exp(x[t] / 2) e[t]."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 
-from tempervol.engine.arrays import Floats
+from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.distributions.parameter_priors import Independent, Normal
 from tempervol.engine.kernels.layout import to_lanes
 from tempervol.engine.kernels.regression import normal_equations, residuals
 from tempervol.engine.structures.gaussian import draw_coefficients
 from tempervol.engine.structures.process import Observed, VolatilityProcess
-from tempervol.engine.structures.structure import Structure, Window, normal_slopes
+from tempervol.engine.structures.structure import Structure, Traits, Window, normal_slopes
+
+_TRAITS = Traits(frozenset({"Euler steps", "a drift"}), False, "series", True)
 
 
 class Regression(Structure):
     """The own parameters are the coefficients. One named `mean` comes first, and is a constant."""
 
     def __init__(self, process: VolatilityProcess, coefficients: Mapping[str, Normal]) -> None:
-        self.processes, self.prior = (process,), Independent(coefficients)
+        super().__init__([process], _TRAITS)
+        self.prior = Independent(coefficients)
         self.prior_variances = np.array([each.sd**2 for each in coefficients.values()])
+
+    @property
+    def regression(self) -> Self:
+        return self
 
     def design(self, covariates: Floats) -> Floats:
         """The regressors, shaped (regressors, time)."""
@@ -46,6 +54,16 @@ class Regression(Structure):
         row = newest.likelihood
         fitted = (self.design(row.covariates) * newest.parameters[self.rows[-1]]).sum(axis=0)
         return normal_slopes(row.exponents, np.square(row.values - fitted), states)
+
+    def combine(
+        self,
+        parameters: Floats,
+        shocks: Sequence[Floats],
+        covariates: Floats,
+        ends: Singles | None,
+        rng: np.random.Generator,
+    ) -> Floats:
+        return shocks[0] + self.design(covariates).T @ parameters[self.rows[-1]]
 
     def _draw_own(self, processes: Floats, rng: np.random.Generator) -> Floats:
         return self.prior.draw(processes.shape[1], rng)

@@ -5,18 +5,23 @@ move for a process serves every model, and a model supplies only the updates of 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import Self
+from typing import TYPE_CHECKING, Literal, Self, get_args
 
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.data.data import Data
+from tempervol.engine.errors import require
+from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.whitening import weigh_paths
-from tempervol.engine.structures.process import NOTHING, Observed, VolatilityProcess
+from tempervol.engine.structures.process import NOTHING, Feature, Observed, VolatilityProcess
+
+if TYPE_CHECKING:
+    from tempervol.engine.structures.regression import Regression
 
 Tilt = Callable[[Floats], Floats]  # a further log density, of a process's parameters
 
@@ -38,6 +43,10 @@ class Likelihood:
 
     def __getitem__(self, rows: slice) -> Self:
         return type(self)(self.exponents[rows], self.values[rows], self.covariates[rows])
+
+    @property
+    def rows_seen(self) -> int:
+        return int(np.count_nonzero(self.exponents.reshape(len(self), -1).any(axis=1)))
 
     def tempered(self, exponent: float, first: int = 0) -> Self:
         """With the rows from index `first` on raised to a power."""
@@ -62,11 +71,30 @@ class Window:
         return int(self.parameters.shape[1])
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What a structure declares of itself, so that no sampler need ask which one it has."""
+
+    features: frozenset[Feature]  # of a process, that its weights and moves allow for
+    shared_residuals: bool  # every particle sees the same ones, so one guide serves them all
+    approximation: Literal["series", "factors"] | None  # what a batch fit can start from
+    tempers_all_rows: bool  # whether a power of the whole likelihood leaves it undistorted
+
+
 class Structure(ABC):
     """The parameters are each process's in turn, and then the structure's own."""
 
-    processes: tuple[VolatilityProcess, ...]
-    other_paths = 0  # processes stored beside the processes, one state a row
+    other_paths = 0  # stored beside the log variances, one state a row
+
+    def __init__(self, processes: Sequence[VolatilityProcess], traits: Traits) -> None:
+        ignored = {name for each in processes for name in each.features} - traits.features
+        require(not ignored, f"this kind of model cannot have {' or '.join(sorted(ignored))}")
+        self.processes, self.traits = tuple(processes), traits
+
+    @property
+    def regression(self) -> "Regression | None":
+        """Itself, if its own parameters are the coefficients of a linear mean."""
+        return None
 
     @cached_property
     def rows(self) -> list[slice]:
@@ -112,9 +140,20 @@ class Structure(ABC):
 
     def slopes(self, newest: Window, states: Floats) -> tuple[Floats, Floats]:
         """The slope of one row's log likelihood in each process's state, and roughly minus its
-        curvature. All three are shaped (processes, particles). Not needed for a `Plain`
-        structure."""
+        curvature. All three are shaped (processes, particles). Not needed with shared residuals."""
         raise NotImplementedError
+
+    def combine(
+        self,
+        parameters: Floats,
+        shocks: Sequence[Floats],
+        covariates: Floats,
+        ends: Singles | None,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """Simulated returns, shaped (steps, particles) or (steps, particles, series), from those
+        of each process by itself. `ends` are all the paths' last states, if there are any."""
+        return shocks[0]
 
     def _draw_own(self, processes: Floats, rng: np.random.Generator) -> Floats:
         return processes[:0]
@@ -127,7 +166,8 @@ class Plain(Structure):
     """One process that observes the returns themselves."""
 
     def __init__(self, process: VolatilityProcess) -> None:
-        self.processes = (process,)
+        features = frozenset[Feature](get_args(Feature))
+        super().__init__([process], Traits(features, True, "series", not process.form.leverage))
 
     def observed(self, window: Window, process: int) -> Observed:
         return Observed.of(window.likelihood.exponents, window.likelihood.values)
@@ -138,5 +178,5 @@ class Plain(Structure):
 
 def normal_slopes(exponents: Floats, squares: Floats, states: Floats) -> tuple[Floats, Floats]:
     """`Structure.slopes` for normal errors with these expected squares."""
-    curvature = 0.5 * exponents * squares * np.exp(np.minimum(-states, 60))
+    curvature = 0.5 * exponents * squares * np.exp(np.minimum(-states, EXP_LIMIT))
     return curvature - 0.5 * exponents, curvature

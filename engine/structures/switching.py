@@ -4,22 +4,24 @@ s starts from its stationary law. The prior treats the two regimes alike, so par
 either way round; `in_order` names the one with the lower mean first.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
 from tempervol.engine.arrays import Flags, Floats, Singles
 from tempervol.engine.distributions.priors import Priors
+from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.layout import to_lanes
 from tempervol.engine.kernels.regimes import filter_regimes
 from tempervol.engine.kernels.regression import normal_equations
 from tempervol.engine.structures.gaussian import ScaledNormal, draw_coefficients
 from tempervol.engine.structures.process import Observed, VolatilityProcess
-from tempervol.engine.structures.structure import Structure, Tilt, Window, normal_slopes
+from tempervol.engine.structures.structure import Structure, Tilt, Traits, Window, normal_slopes
 
 NAMES = ("mean_1", "mean_2", "p11", "p22")
 _MEAN_IN_VOLATILITIES = 3.0
+_TRAITS = Traits(frozenset(), False, None, False)  # a power would switch the regimes off
 
 
 class Switching(Structure):
@@ -28,7 +30,8 @@ class Switching(Structure):
     other_paths = 1
 
     def __init__(self, process: VolatilityProcess, priors: Priors) -> None:
-        self.processes, self._stay = (process,), priors.stay
+        super().__init__([process], _TRAITS)
+        self._stay = priors.stay
         self._means = ScaledNormal(priors.regime_sd, _MEAN_IN_VOLATILITIES)
 
     def chance_of_one(self, parameters: Floats, previous: Floats | Singles | None) -> Floats:
@@ -80,9 +83,23 @@ class Switching(Structure):
     def slopes(self, newest: Window, states: Floats) -> tuple[Floats, Floats]:
         row = newest.likelihood
         zero, one = np.square(row.values - newest.parameters[-4:-2])
-        evidence = 0.5 * row.exponents * (zero - one) * np.exp(np.minimum(-states, 60))
+        evidence = 0.5 * row.exponents * (zero - one) * np.exp(np.minimum(-states, EXP_LIMIT))
         chance = special.expit(special.logit(self._first_chance(newest)) + evidence)
         return normal_slopes(row.exponents, zero + chance * (one - zero), states)
+
+    def combine(
+        self,
+        parameters: Floats,
+        shocks: Sequence[Floats],
+        covariates: Floats,
+        ends: Singles | None,
+        rng: np.random.Generator,
+    ) -> Floats:
+        returns, regime = shocks[0].copy(), None if ends is None else ends[1]
+        for row in returns:
+            regime = (rng.random(len(row)) < self.chance_of_one(parameters, regime)).astype("f4")
+            row += np.where(regime, parameters[-3], parameters[-4])
+        return returns
 
     def _first_chance(self, window: Window) -> Floats:
         return self.chance_of_one(window.parameters, window.before[1] if window.before else None)

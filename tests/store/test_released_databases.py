@@ -65,7 +65,7 @@ def assert_holds(now, then):
         assert now == pytest.approx(then)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.2.0-final"])
 def test_it_serves_what_it_served_and_takes_a_row_and_a_correction(release, tmp_path):
     database = tmp_path / "kept.db"
     database.write_bytes(gzip.decompress((FOLDER / f"{release}.db.gz").read_bytes()))

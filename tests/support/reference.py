@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from tempervol.engine import FactorFit
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.panel import PanelFit
 from tempervol.engine.models.series import SeriesFit
 
 FOLDER = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).parents[3] / "shared")
@@ -85,7 +85,7 @@ def paper_panel() -> tuple[list[str], Floats]:
     return names, np.column_stack([columns[name] for name in names])
 
 
-def against_reference(fit: PanelFit) -> tuple[Floats, float]:
+def against_reference(fit: FactorFit) -> tuple[Floats, float]:
     """Each next-day volatility's relative difference, and the correlation of the weights."""
     known = {row["series"]: row for row in _reference()}
     volatilities, weights = np.array(

@@ -9,7 +9,7 @@ from fastapi.staticfiles import StaticFiles
 from pydantic import Field
 
 from tempervol.api.common import ModelId, TheService
-from tempervol.engine.models.fit import LONGEST_HORIZON
+from tempervol.engine.constants import LONGEST_HORIZON
 from tempervol.service.analysis.overview import overview
 from tempervol.service.schemas.queries import LevelQuery, PortfolioQuery
 from tempervol.web import pages

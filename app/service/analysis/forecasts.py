@@ -6,9 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from tempervol.engine.forecast.mixture import Mixture
-from tempervol.engine.models.panel import PanelFit
-from tempervol.engine.models.series import OneSeriesFit
+from tempervol.engine import Mixture
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
 from tempervol.service.schemas.queries import DensityQuery, HorizonQuery, RiskQuery
@@ -98,11 +96,9 @@ def _predict(
         fit = service.fits.head(connection, model)
     weights = chosen_series(model, query.series)
     covariates = _covariates(fit.model.covariate_names, future, query.horizon)
-    if isinstance(fit, PanelFit):
-        law = fit.predictive(query.horizon, cumulative=query.cumulative, weights=weights)
-    else:
-        assert isinstance(fit, OneSeriesFit)
-        law = fit.predictive(query.horizon, cumulative=query.cumulative, covariates=covariates)
+    law = fit.predictive(
+        query.horizon, cumulative=query.cumulative, weights=weights, covariates=covariates
+    )
     return law, {**echo(model, query), "volatility": law.volatility}
 
 

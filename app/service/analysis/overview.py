@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 
 from tempervol.engine import TooLittleDataError
-from tempervol.engine.models.panel import PanelFit
-from tempervol.engine.models.series import OneSeriesFit
 from tempervol.ingest import ReadWarning
 from tempervol.service.analysis import forecasts, portfolios, posterior, record
 from tempervol.service.analysis.backtests import backtest
@@ -73,7 +71,6 @@ def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
     density = forecasts.density(service, model_id, DensityQuery(horizon=query.horizon), None)
     with service.reading(model_id) as (connection, model):
         fit = service.fits.head(connection, model)
-    assert isinstance(fit, PanelFit | OneSeriesFit)
     quantiles = np.array([fit.predictive(horizon).quantiles(_FAN_LINES) for horizon in _FAN])
     lines = dict(zip(map(str, _FAN_LINES), quantiles.T.tolist(), strict=True))
     return {

@@ -10,11 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from tempervol.engine.forecast.min_variance import check_bounds
-from tempervol.engine.forecast.portfolios import Contribution
-from tempervol.engine.models.fit import Fit
-from tempervol.engine.models.panel import PanelFit, Portfolio, holdings_of
-from tempervol.engine.models.series import OneSeriesFit
+from tempervol.engine import Contribution, Fit
 from tempervol.service.analysis.forecasts import Curve, TailRisk, curve, echo
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
@@ -57,12 +53,8 @@ class BoundsQuery(PortfolioQuery):
 
 def covariance(service: Service, model_id: str, query: HorizonQuery) -> Covariance:
     fit, model = _head(service, model_id)
-    if isinstance(fit, PanelFit):
-        names = list(fit.model.series)
-        matrix = fit.covariance(query.horizon, cumulative=query.cumulative)
-    else:
-        law = _one_series(fit).predictive(query.horizon, cumulative=query.cumulative)
-        names, matrix = [model.id], np.array([[law.volatility**2]])
+    names = list(fit.model.series_names)
+    matrix = fit.covariance(query.horizon, cumulative=query.cumulative)
     correlation = np.clip(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))), -1, 1)
     tables: dict[str, Any] = {
         name: [[None if math.isnan(entry) else entry for entry in row] for row in table.tolist()]
@@ -80,42 +72,27 @@ def min_variance(service: Service, model_id: str, query: BoundsQuery) -> MinVari
     lower = -math.inf if query.min_weight is None else query.min_weight
     lower = max(lower, 0.0) if query.long_only else lower
     upper = math.inf if query.max_weight is None else query.max_weight
-    if isinstance(fit, PanelFit):
-        weights, spread = fit.min_variance(
-            query.horizon, cumulative=query.cumulative, min_weight=lower, max_weight=upper
-        )
-    else:
-        check_bounds(1, lower, upper)
-        weights, spread = {model.id: 1.0}, {}
+    weights, spread = fit.min_variance(
+        query.horizon, cumulative=query.cumulative, min_weight=lower, max_weight=upper
+    )
     estimates = {name: Estimate(**estimate(summary)) for name, summary in spread.items()}
     return MinVariance(**_fields(fit, model, query, weights), weight_spread=estimates)
 
 
 def _head(service: Service, model_id: str) -> tuple[Fit, ModelRecord]:
     with service.reading(model_id) as (connection, model):
-        return service.fits.head(connection, model), model
-
-
-def _one_series(fit: Fit) -> OneSeriesFit:
-    assert isinstance(fit, OneSeriesFit)
+        fit = service.fits.head(connection, model)
     if fit.model.covariate_names:
         raise InvalidError("A model with covariates forecasts by POST to /var and /predictive.")
-    return fit
+    return fit, model
 
 
 def _fields(
     fit: Fit, model: ModelRecord, query: PortfolioQuery, weights: dict[str, float]
 ) -> dict[str, Any]:
-    if isinstance(fit, PanelFit):
-        held = fit.portfolio(
-            weights, level=query.level, horizon=query.horizon, cumulative=query.cumulative
-        )
-    else:
-        (size,) = holdings_of(weights, [model.id])
-        law = _one_series(fit).predictive(query.horizon, cumulative=query.cumulative)._times(size)
-        tail = law.risk(query.level)
-        whole = Contribution(law.volatility, tail.var, tail.es, 1.0)
-        held = Portfolio({model.id: size}, law, tail, {model.id: whole})
+    held = fit.portfolio(
+        weights, level=query.level, horizon=query.horizon, cumulative=query.cumulative
+    )
     return {
         **echo(model, query),
         **curve(held.predictive),

@@ -2,10 +2,8 @@
 
 from pydantic import Field
 
+from tempervol.engine import FactorFit, SwitchingFit
 from tempervol.engine.evaluation.scores import BAND
-from tempervol.engine.models.panel import PanelFit
-from tempervol.engine.models.series import OneSeriesFit
-from tempervol.engine.models.switching import SwitchingFit
 from tempervol.service.analysis.forecasts import chosen_series
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
@@ -91,10 +89,10 @@ def volatility(
         fit, last = service.fits.whole(connection, model), min(after + limit, model.applied)
         rows = observations.between(connection, model.key, after + 1, last)
     weights, first = chosen_series(model, series), after + 1
-    if isinstance(fit, PanelFit) and not (series and factor):
-        smoothed = fit.smoothed_volatility(first, last, weights=weights, factor=factor)
-    elif isinstance(fit, OneSeriesFit) and not factor:
-        smoothed = fit.smoothed_volatility(first, last)
+    if not factor:
+        smoothed = fit.smoothed_volatility(first, last, weights=weights)
+    elif isinstance(fit, FactorFit) and not series:
+        smoothed = fit.smoothed_volatility(first, last, factor=factor)
     else:
         raise InvalidError("factor: it needs a factor model, and does not go with series.")
     items = [

@@ -9,7 +9,7 @@ from tempervol.engine.data.units import PERCENT_PER
 from tempervol.ingest import Table
 from tempervol.ingest.options import Unit
 from tempervol.service.errors import InvalidError
-from tempervol.service.returns import carried_forward
+from tempervol.service.returns import log_returns
 from tempervol.service.schemas.specs import BaseSpec
 
 _LARGEST = 1e100  # far beyond any limit on a row, and far from overflow
@@ -49,18 +49,7 @@ def convert(table: Table, spec: BaseSpec, stored: Floats) -> Converted:
         )
     change = f"prices to log returns in {spec.unit}"
     table.report.choose("conversion", change, "the model takes returns")
-    return Converted(table, log_returns(values) * (100 / PERCENT_PER[spec.unit]), values)
-
-
-def last_known(values: Floats) -> Floats:
-    """For each row, the latest value before it that is not a gap."""
-    return carried_forward(np.concatenate((np.full_like(values[:1], np.nan), values[:-1])))
-
-
-def log_returns(prices: Floats) -> Floats:
-    """As decimals, one for each row. The move across a gap lands at its end."""
-    levels = np.log(prices)
-    return levels - last_known(levels)
+    return Converted(table, log_returns(values, spec.unit), values)
 
 
 def typical_size(values: Floats) -> float:

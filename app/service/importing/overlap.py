@@ -8,7 +8,8 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats
 from tempervol.ingest.table import Integers
-from tempervol.service.importing.conversion import log_returns, typical_size
+from tempervol.service.importing.conversion import typical_size
+from tempervol.service.returns import log_returns
 
 _PROBES, _CANDIDATES = 16, 20
 _FEWEST_AGREEING, _AGREEING_SHARE = 5, 0.7

@@ -14,8 +14,8 @@ from tempervol.ingest.errors import listing, quote
 from tempervol.ingest.table import Integers
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.importing import overlap, revisions
-from tempervol.service.importing.conversion import Converted, convert, last_known
-from tempervol.service.returns import as_posted
+from tempervol.service.importing.conversion import Converted, convert
+from tempervol.service.returns import as_posted, last_known
 from tempervol.service.schemas.rows import instant_of
 from tempervol.service.schemas.specs import BaseSpec
 from tempervol.service.schemas.views import View

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ByteSize, ConfigDict, Field
 
-from tempervol.engine.evaluation.scores import Outlook
+from tempervol.engine import Outlook
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.lifecycle import replies

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from tempervol.engine.evaluation.scores import Outlook
+from tempervol.engine import Outlook
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError, NotFoundError
 from tempervol.service.lifecycle import intake

@@ -15,14 +15,13 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_jsonable_python
 
-from tempervol.engine import snapshots
+from tempervol.engine import EnsembleFit, Fit, snapshots
 from tempervol.engine.arrays import Floats
-from tempervol.engine.models.ensemble import EnsembleFit
-from tempervol.engine.models.fit import Fit
+from tempervol.engine.evaluation.records import as_row
 from tempervol.service.context import Service
 from tempervol.service.fits import CloudUnavailableError, Held
 from tempervol.service.lifecycle import rewinding
-from tempervol.service.returns import to_inputs
+from tempervol.service.returns import Inputs, to_inputs
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.service.schemas.views import estimate
 from tempervol.store import clouds, jobs, models, observations, queue
@@ -120,25 +119,25 @@ class _Slice:
         inputs = to_inputs(self.spec, new, self.held.prices)
         fit, outcomes = self.held.fit, list[Outcome]()
         if batch:
-            fit, outcomes = self._batch(inputs.returns, inputs.covariates)
+            fit, outcomes = self._batch(inputs)
         elif len(inputs.returns):
-            fit, outcomes = self._sequential(inputs.returns, inputs.covariates)
+            fit, outcomes = self._sequential(inputs)
         if left := len(inputs.returns) - len(outcomes):
             inputs = to_inputs(self.spec, new[:-left], self.held.prices)
         return self._store(fit, inputs.prices, outcomes, rows[: len(rows) - left])
 
-    def _batch(self, returns: Floats, covariates: Floats | None) -> tuple[Fit, list[Outcome]]:
-        fit = self.spec.model.fit(returns, covariates=covariates, on_stage=self._on_stage)
-        outcomes = [Outcome(t, self._modelled(row)) for t, row in enumerate(returns, 1)]
+    def _batch(self, inputs: Inputs) -> tuple[Fit, list[Outcome]]:
+        fit = self.spec.model.fit(inputs.rows, on_stage=self._on_stage)
+        outcomes = [Outcome(t, self._modelled(row)) for t, row in enumerate(inputs.returns, 1)]
         return fit, [*outcomes[:-1], Outcome(fit.t, outcomes[-1].result, _posterior(fit))]
 
-    def _sequential(self, returns: Floats, covariates: Floats | None) -> tuple[Fit, list[Outcome]]:
+    def _sequential(self, inputs: Inputs) -> tuple[Fit, list[Outcome]]:
         fit, outcomes, started = self.held.fit, [], time.monotonic()
-        steps = fit.steps(returns, covariates=covariates, on_stage=self._on_stage)
+        steps = fit.steps(inputs.rows, on_stage=self._on_stage)
         try:
-            for row, (following, score) in zip(returns, steps, strict=True):
-                result = {**to_jsonable_python(score), **self._modelled(row)}
-                t, summary = result.pop("t"), result.pop("_quantile_summary")
+            for row, (following, score) in zip(inputs.returns, steps, strict=True):
+                t, result, summary = as_row(score)
+                result |= self._modelled(row)  # as posted, not rounded to single precision
                 outcomes.append(Outcome(t, result, _posterior(following), summary))
                 fit = following
                 self.service.metrics.stages.observe(score.stages)

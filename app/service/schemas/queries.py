@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from tempervol.engine.models.fit import LONGEST_HORIZON
+from tempervol.engine.constants import LONGEST_HORIZON, SERVED_LEVEL
 
 
 class Query(BaseModel):
@@ -17,7 +17,7 @@ class HorizonQuery(Query):
 
 
 class LevelQuery(Query):
-    level: float = Field(0.99, description="A confidence, from 0.5 to 0.9999999.")
+    level: float = Field(SERVED_LEVEL, description="A confidence, from 0.5 to 0.9999999.")
 
     @field_validator("level")
     @classmethod

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from tempervol import engine
-from tempervol.engine.models.sampled import SampledModel
 
 
 class Strict(BaseModel):
@@ -65,7 +64,7 @@ class SamplerSpec(Strict):
 
     move: Literal["pg", "hmc", "pmmh", "phs"] = "pg"
     variant: Literal["tuned", "paper"] = "tuned"
-    particles: int | None = Field(None, description="Members of the cloud (M).")
+    particles: int | None = Field(None, description="Of the cloud (M).")
     filter_particles: int | None = Field(None, description="Particles of the filter (N).")
     moves: int | None = Field(None, description="Sweeps a stage (R). Null: as many as needed.")
     ess_target: float | None = Field(None, description="As a share of the particles.")
@@ -109,8 +108,7 @@ class SVOptions(Sampling):
     )
 
 
-def defaults_of(model: object) -> dict[str, Any]:
+def defaults_of(model: Any) -> dict[str, Any]:
     """The settings that the engine filled in. They are stored, so that they never change."""
-    assert isinstance(model, SampledModel)
     filled = {"sampler": asdict(model.sampler), "euler_steps": model.euler_steps}
     return dict(json.loads(json.dumps(filled)))

@@ -17,8 +17,9 @@ from pydantic import (
 )
 
 from tempervol import engine
-from tempervol.engine.models.ensemble import AUTO_PARTICLES, FORGETTING, MOST_MEMBERS
-from tempervol.engine.models.fit import LARGEST_SEED, Fit, Model
+from tempervol.engine import Fit, Model
+from tempervol.engine.constants import AUTO_PARTICLES, FORGETTING, LARGEST_SEED, MOST_MEMBERS
+from tempervol.kinds import KINDS
 from tempervol.service.schemas.spec_parts import Sampling, Strict, SVOptions, defaults_of
 
 _ID = re.compile(r"(?!\.+\Z)[\w.^=:@$&!+~-]{1,100}")
@@ -90,7 +91,7 @@ class SVSpec(SVOptions, SampledSpec):
         return tuple(self.covariates)
 
     def build(self) -> Model[Fit]:
-        return engine.SV(**self.arguments(self.unit, self.seed))
+        return engine.SV(name=self.id, **self.arguments(self.unit, self.seed))
 
 
 class SwitchingSpec(SampledSpec):
@@ -99,7 +100,7 @@ class SwitchingSpec(SampledSpec):
     kind: Literal["switching_sv"]
 
     def build(self) -> Model[Fit]:
-        return engine.SwitchingSV(**self.arguments(self.unit, self.seed))
+        return engine.SwitchingSV(name=self.id, **self.arguments(self.unit, self.seed))
 
 
 class FactorSpec(SampledSpec):
@@ -173,7 +174,11 @@ class EnsembleSpec(BaseSpec):
             model = kind(**member.arguments(member.unit or self.unit, None))
             models[f"{name}-{place}" if name in models else name] = model
         return engine.Ensemble(
-            unit=self.unit, seed=self.seed or 0, members=models, forgetting=self.forgetting
+            name=self.id,
+            unit=self.unit,
+            seed=self.seed or 0,
+            members=models,
+            forgetting=self.forgetting,
         )
 
     def settled(self) -> dict[str, Any]:
@@ -196,7 +201,9 @@ class AutoSpec(BaseSpec):
     sampler: AutoSampler = AutoSampler()
 
     def build(self) -> Model[Fit]:
-        return engine.Auto(unit=self.unit, seed=self.seed or 0, particles=self.sampler.particles)
+        return engine.Auto(
+            name=self.id, unit=self.unit, seed=self.seed or 0, particles=self.sampler.particles
+        )
 
 
 Spec = Annotated[
@@ -208,7 +215,7 @@ Spec = Annotated[
     Discriminator(
         _kind,
         custom_error_type="unknown_kind",
-        custom_error_message="kind must be auto, sv, switching_sv, factor_sv or ensemble",
+        custom_error_message=f"kind must be one of {', '.join(KINDS)}",
     ),
 ]
 

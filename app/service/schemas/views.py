@@ -5,9 +5,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from tempervol.engine.evaluation.scores import Outlook
-from tempervol.engine.evaluation.warnings import ModelWarning
-from tempervol.engine.forecast.summaries import Summary
+from tempervol.engine import ModelWarning, Outlook, Summary
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
 

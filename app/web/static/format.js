@@ -2,15 +2,11 @@
 
 export const NONE = "–";
 
-const KINDS = {
-  auto: "Recommended ensemble",
-  ensemble: "Ensemble",
-  sv: "Stochastic volatility",
-  switching_sv: "Two regimes",
-  factor_sv: "Factor model",
-};
+const KINDS = JSON.parse(document.body.dataset.kinds);
 
-export const kindName = (kind) => KINDS[kind] ?? kind;
+export const kindName = (kind) => KINDS[kind]?.title ?? kind;
+export const kindsFor = (isPanel) =>
+  Object.keys(KINDS).filter((name) => KINDS[name][isPanel ? "panel" : "one_series"]);
 export const percentPer = (unit) => (unit === "decimal" ? 100 : 1);
 export const count = (value) => value.toLocaleString("en-US");
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;

@@ -1,14 +1,13 @@
 // From a file to a model: choose it, see how it was read, and import it.
 import { call, modelLink, modelPath } from "./api.js";
 import { card, el, field, fill, notice, select, table, warnings } from "./dom.js";
-import { kindName, number } from "./format.js";
+import { kindName, kindsFor, number } from "./format.js";
 import { SIMULATED } from "./overview.js";
 import { optionsForm, refusalNotice } from "./read-options.js";
 import { readingSummary, readingTable } from "./reading.js";
 import { keepReceipt } from "./receipt.js";
 import { simulatedFile } from "./simulate.js";
 
-const KINDS_OF_A_SERIES = ["auto", "sv", "switching_sv"];
 const COLUMNS_PREVIEWED = 12;
 const COLUMNS_OFFERED = 200;
 
@@ -198,7 +197,7 @@ function rowsTable({ columns, head, tail, rows }) {
 
 function newModelForm(upload, attempt) {
   const { settings } = upload.preview.suggestion;
-  const kinds = settings.series ? [settings.kind] : KINDS_OF_A_SERIES;
+  const kinds = kindsFor(Boolean(settings.series));
   let kind = settings.kind;
   const stem = upload.file.name.replace(/(\.(csv|tsv|txt|xlsx?|ods|parquet|zip|gz|bz2|xz))+$/i, "");
   upload.id ??= stem.replace(/[^\p{L}\p{N}.^=:@$&!+~_-]+/gu, "-").slice(0, 100);

@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from tempervol.engine.evaluation import backtests, quantile_summaries
+from tempervol.engine.evaluation import quantile_summaries, statistics
 from tempervol.engine.evaluation.quantile_summaries import Tails
 from tempervol.engine.forecast.mixture import Mixture
 
@@ -20,7 +20,7 @@ def flags(count, rows):
 )
 def test_kupiec_accepts_the_counts_in_his_table(tail, rows, fewest, most):
     """Kupiec (1995), table 5, at a size of 5%."""
-    accepted = [n for n in range(99) if backtests.kupiec(flags(n, rows), tail).p_value > 0.05]
+    accepted = [n for n in range(99) if statistics.kupiec(flags(n, rows), tail).p_value > 0.05]
     assert accepted == [*range(fewest, most + 1)]
 
 
@@ -36,7 +36,7 @@ def test_kupiec_accepts_the_counts_in_his_table(tail, rows, fewest, most):
 )
 def test_the_traffic_light_is_basels(count, zone, percent):
     """Basel Committee (1996), table 2. Rows before the last 250 do not count."""
-    light = backtests.traffic_light(np.append(flags(20, 20), flags(count, 250)), 0.01)
+    light = statistics.traffic_light(np.append(flags(20, 20), flags(count, 250)), 0.01)
     assert (light.zone, round(100 * light.probability, 2)) == (zone, percent)
 
 
@@ -45,9 +45,9 @@ def test_christoffersen_is_the_g_test_of_the_transitions():
     breached = np.convolve(rng.random(600) < 0.03, [1, 1])[:600] > 0
     table = stats.contingency.crosstab(breached[:-1], breached[1:]).count
     expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
-    found, frequency = backtests.christoffersen(breached), backtests.kupiec(breached, 0.05)
+    found, frequency = statistics.christoffersen(breached), statistics.kupiec(breached, 0.05)
     assert (found.statistic, found.p_value) == pytest.approx(expected[:2])
-    both = backtests.conditional_coverage(frequency, found)
+    both = statistics.conditional_coverage(frequency, found)
     assert both.p_value == pytest.approx(stats.chi2.sf(frequency.statistic + found.statistic, 2))
 
 
@@ -55,7 +55,7 @@ def test_berkowitz_matches_statsmodels():
     noise = np.random.default_rng(2).normal(0.05, 1.05, 301)
     v = noise[1:] + 0.1 * noise[:-1]
     ratio = 2 * (sm.tsa.ARIMA(v, order=(1, 0, 0)).fit().llf - stats.norm.logpdf(v).sum())
-    found = backtests.berkowitz(v)
+    found = statistics.berkowitz(v)
     assert (found.statistic, found.p_value) == pytest.approx((ratio, stats.chi2.sf(ratio, 3)), 1e-4)
 
 
@@ -63,7 +63,7 @@ def test_diebold_mariano_matches_statsmodels():
     differences = np.convolve(np.random.default_rng(3).normal(0.05, 1, 400), [1, 0.5])
     options = {"maxlags": 5, "use_correction": True}
     fit = sm.OLS(differences, np.ones(401)).fit(cov_type="HAC", cov_kwds=options, use_t=True)
-    found = backtests.diebold_mariano(differences)
+    found = statistics.diebold_mariano(differences)
     assert (found.statistic, found.p_value) == pytest.approx((fit.tvalues[0], fit.pvalues[0]))
 
 
@@ -83,7 +83,7 @@ def test_acerbi_szekely_has_their_threshold(statistic, size):
     tails, breached = tails_of(law(0, 1), 250), flags(10, 250)
     es = np.full(250, stats.norm.pdf(stats.norm.ppf(0.025)) / 0.025)
     returns = breached * es * (statistic - 1) * 6.25 / 10
-    found = backtests.acerbi_szekely(returns, breached, es, 0.025, tails.beyond(0.025, es))
+    found = statistics.acerbi_szekely(returns, breached, es, 0.025, tails.beyond(0.025, es))
     assert found.statistic == pytest.approx(statistic)
     assert found.p_value == pytest.approx(size, abs=3 * np.sqrt(size * (1 - size) / 4000) + 0.003)
 
@@ -92,10 +92,10 @@ def test_quantile_loss_matches_statsmodels():
     returns = np.random.default_rng(4).normal(size=999)
     best = sm.QuantReg(returns, np.ones(999)).fit(q=0.05).params[0]
     losses = [
-        backtests.quantile_loss(returns, -best + step, 0.05).sum() for step in (-0.02, 0, 0.02)
+        statistics.quantile_loss(returns, -best + step, 0.05).sum() for step in (-0.02, 0, 0.02)
     ]
     assert losses[1] < min(losses[0], losses[2])
-    assert backtests.quantile_loss(np.array([-3.0, 1.0]), np.full(2, 2.0), 0.01) == pytest.approx(
+    assert statistics.quantile_loss(np.array([-3.0, 1.0]), np.full(2, 2.0), 0.01) == pytest.approx(
         [0.99, 0.03]
     )
 
@@ -122,14 +122,14 @@ def test_every_record_gives_figures_or_a_reason(count, rows):
     breached, tails = flags(count, rows), tails_of(law(0, 1), rows)
     returns, es = np.where(breached, -3.0, 0.1), tails.es(0.01)
     for verdict in (
-        frequency := backtests.kupiec(breached, 0.01),
-        independence := backtests.christoffersen(breached),
-        backtests.conditional_coverage(frequency, independence),
-        backtests.berkowitz(returns),
-        backtests.diebold_mariano(returns),
-        backtests.acerbi_szekely(returns, breached, es, 0.01, tails.beyond(0.01, es)),
+        frequency := statistics.kupiec(breached, 0.01),
+        independence := statistics.christoffersen(breached),
+        statistics.conditional_coverage(frequency, independence),
+        statistics.berkowitz(returns),
+        statistics.diebold_mariano(returns),
+        statistics.acerbi_szekely(returns, breached, es, 0.01, tails.beyond(0.01, es)),
     ):
         assert bool(verdict.note) != (verdict.p_value is not None)
         assert verdict.note or (np.isfinite(verdict.statistic) and 0 <= verdict.p_value <= 1)
-    zone = backtests.traffic_light(breached, 0.01).zone
+    zone = statistics.traffic_light(breached, 0.01).zone
     assert (zone == "red") == (count == rows)

@@ -100,9 +100,9 @@ def test_auto_gives_the_same_answer_in_either_unit_and_stays_sane_far_ahead():
         Auto(unit=u, seed=1, particles=128).fit(INDEX[:512] / k)
         for u, k in (("percent", 1), ("decimal", 100))
     ]
-    assert fits[1].outlook.es * 100 == pytest.approx(fits[0].outlook.es, rel=0.1)
+    assert fits[1].outlook.es * 100 == pytest.approx(fits[0].outlook.es, rel=1e-12)
     year, again = (fit.predictive(250) for fit in fits)
-    assert again.risk().es * 100 == pytest.approx(year.risk().es, rel=0.2)
+    assert again.risk().es * 100 == pytest.approx(year.risk().es, rel=1e-12)
     assert 0.7 < year.volatility / (fits[0].outlook.volatility * np.sqrt(250)) < 1.6
     assert year.risk().var < year.risk().es < 6 * year.volatility
 

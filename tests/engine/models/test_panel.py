@@ -78,7 +78,7 @@ def test_portfolio_risk_and_its_parts_match_simulated_returns(fit):
     weights = dict(zip(SERIES, [0.5, -0.3, 0.2, 0.0, 0.4, 0.2], strict=True))
     held, scenarios, rng = (
         fit.portfolio(weights, horizon=5, level=0.95),
-        fit._scenarios(5, True),
+        fit._ahead(5, True),
         np.random.default_rng(0),
     )
     particles, draws = (
@@ -116,7 +116,7 @@ def test_the_covariance_grows_as_the_processes_say(fit):
         np.exp(mu + phi**7 * (ends - mu) + tau2 * (1 - phi**14) / (2 * (1 - phi**2))).mean(axis=0)
         @ weights
     )
-    assert worst_error((fit._scenarios(7, False).own[0] @ weights)[:, None], exact) < LIMIT
+    assert worst_error((fit._ahead(7, False).idiosyncratic[0] @ weights)[:, None], exact) < LIMIT
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def drift_of_sweeps(name, exponents, **sampler):
     first = {"all": 0, "newest": -1, "none": len(powers)}[exponents]
     powers[first:] = 0.4
     chosen = rng.choice(len(drawn.parameters[0]), PARTICLES, p=drawn.weights(powers))
-    likelihood = Likelihood.of(model._data(case.returns, case.inputs.get("covariates")))
+    likelihood = Likelihood.of(model._checked(case.returns, **case.inputs))
     paths = [to_lanes(path[:, chosen]) for path in drawn.paths]
     window = Window(drawn.parameters.take(chosen, axis=1), paths, likelihood.tempered(0.4, first))
     variant = model._variant

@@ -1,8 +1,11 @@
-"""Gets the basic model's kernels compiled, or loaded from the cache, before anyone is waiting."""
+"""Gets a process ready to sample: its threads, and its kernels compiled before anyone waits."""
 
+from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.kernels.compiler import CACHE_FOLDER
 from tempervol.engine.models.series import SV
 from tempervol.engine.samplers.settings import Sampler
+
+__all__ = ["is_compiled", "one_blas_thread", "warm_up"]
 
 
 def is_compiled() -> bool:
