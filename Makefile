@@ -4,7 +4,7 @@ BIN := .venv/bin
 SOURCE := app engine migrations
 LINTED := build/lint/tempervol
 
-.PHONY: setup run test lint bench reproduce pins
+.PHONY: setup run test lint bench soak reproduce pins
 
 setup: .venv/installed
 
@@ -34,6 +34,9 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: .venv/installed-dev
+	$(BIN)/python -m benchmarks.soak $(ONLY)
 
 reproduce: .venv/installed-dev
 	$(BIN)/python -m benchmarks.studies $(ONLY)

@@ -114,7 +114,13 @@ def review_prior(data: Data, prior: Beta) -> Iterator[ModelWarning]:
 
 
 def review_cloud(cloud: Cloud) -> Iterator[ModelWarning]:
-    if (diversity := cloud.diversity) < 0.1 * cloud.particles:
+    if cloud.has_collapsed:
+        yield ModelWarning(
+            "collapsed_cloud",
+            "The particles have lost their spread, so these figures cannot be relied on. Use "
+            "tempering, and check that no covariate or other series copies the returns.",
+        )
+    if (diversity := 1 if cloud.has_collapsed else cloud.diversity) < 0.1 * cloud.particles:
         yield ModelWarning(
             "low_diversity",
             f"The {cloud.particles} particles are worth only {diversity:.0f} distinct ones, so the "

@@ -40,6 +40,13 @@ def clip(x: Lanes, lowest: float, highest: float) -> Lanes:
 
 
 @inline
+def floored(x: Lanes) -> Lanes:
+    """A log variance for a density. `exp` levels off, so the term in x beside it must too:
+    otherwise the density would rise without bound as x falls."""
+    return maximum(x, -EXP_LIMIT)
+
+
+@inline
 def exp(x: Lanes) -> Lanes:
     """e^x, with x held within +-EXP_LIMIT."""
     x = clip(x, -EXP_LIMIT, EXP_LIMIT)

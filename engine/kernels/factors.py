@@ -9,7 +9,7 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import exp, log, maximum
+from tempervol.engine.kernels.elementary import exp, floored, log, maximum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams
 from tempervol.engine.kernels.process import LOG_TWO_PI
 from tempervol.engine.kernels.simd import LANES, Lanes, doubles, load, narrow, sqrt, store, widen
@@ -50,7 +50,7 @@ def _add(
         for t in range(len(values)):
             if not exponents[t]:
                 continue
-            x, y, out = load(states[group], t), values[t], sums[group, t]
+            x, y, out = floored(load(states[group], t)), values[t], sums[group, t]
             weight, entry = exponents[t] * widen(exp(0 - x)), 0
             for row in range(len(own)):
                 weighted = weight * load(own, row)

@@ -1,6 +1,6 @@
-"""The parts of a particle filter, run for 16 particles at once.
+"""The parts of a particle filter, run for 16 particles of the cloud at once.
 
-Time is cut into spans, and the filter resamples (multinomially) between spans. FilterParticles are
+Time is cut into spans, and the filter resamples (multinomially) between spans. Filter particles are
 proposed from q and weighted by its misfit. With no site approximations and a span for each
 observation this is the paper's bootstrap filter. With fitted site approximations the weights barely
 vary, so long spans and a handful of particles suffice.

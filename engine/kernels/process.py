@@ -15,7 +15,7 @@ import numpy as np
 
 from tempervol.engine.arrays import Singles
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import clip, exp, log
+from tempervol.engine.kernels.elementary import clip, exp, floored, log
 from tempervol.engine.kernels.layout import own
 from tempervol.engine.kernels.simd import Lanes, call_each, load, singles, sqrt, store, where
 
@@ -85,11 +85,13 @@ def log_likelihood(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
     if not sites.exponent[t]:
         return singles(0)
     residual, exponent = load(sites.residual, t) - law.location, load(sites.exponent, t)
+    beyond, x = floored(x) - x, floored(x)
     if not sites.form.heavy_tails:
         return -0.5 * exponent * (LOG_TWO_PI + x + residual * residual * exp(0 - x))
     z = law.stretch * residual * exp(-0.5 * x) + law.shift
     z /= where(z < 0, 1 - law.skew, 1 + law.skew)
-    return exponent * (law.log_height - 0.5 * (x + (law.nu + 1) * log(1 + z * z / (law.nu - 2))))
+    tail = (law.nu + 1) * log(1 + z * z / (law.nu - 2)) + law.nu * beyond  # a power of the scale
+    return exponent * (law.log_height - 0.5 * (x + tail))
 
 
 @inline

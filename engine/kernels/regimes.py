@@ -8,7 +8,7 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
 from tempervol.engine.kernels.compiler import kernel
-from tempervol.engine.kernels.elementary import exp, log, maximum
+from tempervol.engine.kernels.elementary import exp, floored, log, maximum
 from tempervol.engine.kernels.generator import seed_streams, uniform
 from tempervol.engine.kernels.process import LOG_TWO_PI
 from tempervol.engine.kernels.simd import LANES, doubles, load, singles, store, where, widen
@@ -53,7 +53,7 @@ def _filter(
         low_stays, high_stays, high = load(rows, 2), load(rows, 3), load(rows, 4)
         low = 1 - high
         for t in range(len(values)):
-            x, half = load(states[group], t), -0.5 * load(exponents, t)
+            x, half = floored(load(states[group], t)), -0.5 * load(exponents, t)
             below, above = load(values, t) - load(rows, 0), load(values, t) - load(rows, 1)
             sharpness = half * exp(0 - x)
             below, above = sharpness * below * below, sharpness * above * above

@@ -180,9 +180,15 @@ class EnsembleFit(OneSeriesFit):
             found |= {f"{name}.{key}": each[chosen] for key, each in values.items()}
         return found, np.full(count, 1 / count)
 
+    @property
+    def recoveries(self) -> int:
+        return sum(fit.recoveries for fit in self._fits)
+
     def health(self) -> Health:
-        """That of the member in the worst state."""
-        return min((fit.health() for fit in self._fits), key=lambda h: h.diversity / h.particles)
+        """That of the member in the worst state, with the recoveries of all."""
+        states = (fit.health() for fit in self._fits)
+        worst = min(states, key=lambda each: (not each.collapsed, each.diversity / each.particles))
+        return replace(worst, recoveries=self.recoveries)
 
     def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
         found = (warning for fit in self._fits for warning in fit.warnings(intraday=intraday))

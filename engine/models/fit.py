@@ -38,7 +38,7 @@ FitType = TypeVar("FitType", bound="Fit", covariant=True)
 
 
 class MismatchError(Exception):
-    """A snapshot is not one of this model and these returns."""
+    """A snapshot is not a sound one of this model and these returns."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,8 @@ class Health:
     particles: int
     ess: float
     diversity: float  # the ESS when particles with the same parameters count as one
+    collapsed: bool = False  # whether the particles themselves show that they are no posterior
+    recoveries: int = 0  # how often a collapsed cloud has been replaced by a batch fit
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -199,6 +201,11 @@ class Fit(ABC):
     def active_series(self) -> list[str]:
         """Those in the default portfolios. A panel's need 10 returns, one in the last 20 rows."""
         return [name for name, on in zip(self.model.series_names, self._active, strict=True) if on]
+
+    @property
+    def recoveries(self) -> int:
+        """How often a collapsed cloud has been replaced by a batch fit of the rows so far."""
+        return 0
 
     @abstractmethod
     def draws(self) -> tuple[dict[str, Floats], Floats]:

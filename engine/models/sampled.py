@@ -20,7 +20,7 @@ from tempervol.engine.errors import InvalidInputError, require
 from tempervol.engine.forecast.prediction import NO_BASELINE, ProcessHead
 from tempervol.engine.kernels.baseline import Baseline
 from tempervol.engine.models.fit import Fit, Health, MismatchError, Model, Snapshot
-from tempervol.engine.samplers import mcmc
+from tempervol.engine.samplers import mcmc, recovery
 from tempervol.engine.samplers.base import Variant
 from tempervol.engine.samplers.paper import PaperVariant
 from tempervol.engine.samplers.settings import Sampler, with_defaults
@@ -77,7 +77,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
 
     def start(self) -> CloudFitType:
         cloud = self._variant.begin(Streams(self.seed, 0))
-        return self._wrap(cloud, self._no_data())
+        return self._wrap(cloud, self._no_data(), 0)
 
     @one_blas_thread()
     def mcmc(
@@ -182,15 +182,17 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None
     ) -> CloudFitType: ...
 
-    def _wrap(self, cloud: Cloud, data: Data) -> CloudFitType:
-        position = {"t": np.asarray(len(data)), "informed": np.asarray(data.informative.any())}
-        return self._new_fit(cloud, {**position, **self._notes(data)}, data)
+    def _wrap(self, cloud: Cloud, data: Data, recoveries: int) -> CloudFitType:
+        position = {"t": len(data), "informed": data.informative.any(), "recoveries": recoveries}
+        notes = {name: np.asarray(value) for name, value in position.items()} | self._notes(data)
+        return self._new_fit(cloud, notes, data)
 
     @one_blas_thread()
     def _fit(self, data: Data, on_stage: OnStage | None) -> CloudFitType:
         likelihood, jacobians = self._likelihood(data)
-        tempered = self._variant.fit(likelihood, Streams(self.seed, len(data)), on_stage)
-        return self._wrap(tempered.cloud.plus_evidence(jacobians.sum()), data)
+        streams = Streams(self.seed, len(data))
+        tempered, recovered = recovery.fit(self._variant, likelihood, streams, on_stage)
+        return self._wrap(tempered.cloud.plus_evidence(jacobians.sum()), data, int(recovered))
 
     def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
         """What the sampler sees, and the logs that turn its densities into those of the returns."""
@@ -200,6 +202,8 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         cloud = Cloud.from_arrays(snapshot.head, snapshot.blocks, self._structure.strides)
         if data is not None and {snapshot.head["t"].item(), *cloud.rows} != {len(data)}:
             raise MismatchError(f"the paths do not cover the {len(data)} returns")
+        if "recoveries" not in snapshot.head and self.sampler.tempering and cloud.has_collapsed:
+            raise MismatchError("the cloud has collapsed, and no recovery has been tried")
         return self._new_fit(cloud, snapshot.head, data)
 
     @cached_property
@@ -248,16 +252,24 @@ class CloudFit(Fit):
         weights = self._cloud.weights.copy()
         return self.model._named(self._cloud.parameters, weights), weights
 
+    @property
+    def recoveries(self) -> int:
+        return int(self._notes.get("recoveries", 0))
+
     def health(self) -> Health:
-        return Health(self._cloud.particles, self._cloud.ess, self._cloud.diversity)
+        cloud = self._cloud
+        diversity = 1.0 if cloud.has_collapsed else cloud.diversity
+        return Health(cloud.particles, cloud.ess, diversity, cloud.has_collapsed, self.recoveries)
 
     @one_blas_thread()
     def _advance(self, data: Data, on_stage: OnStage | None) -> tuple[Self, TemperingResult]:
         model, streams = self.model, Streams(self.model.seed, len(data))
         likelihood, jacobians = model._likelihood(data)
-        tempered = model._variant.update(self._cloud, likelihood, streams, on_stage)
-        cloud = tempered.cloud.plus_evidence(jacobians[-1].sum())
-        return model._wrap(cloud, data), tempered
+        tempered, refitted = recovery.update(
+            model._variant, self._cloud, likelihood, streams, on_stage
+        )
+        cloud = tempered.cloud.plus_evidence((jacobians if refitted else jacobians[-1]).sum())
+        return model._wrap(cloud, data, self.recoveries + refitted), tempered
 
     def _trajectories(self, covariates: Floats, paths: int, rng: np.random.Generator) -> Floats:
         cloud, structure = self._cloud, self.model._structure

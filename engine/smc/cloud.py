@@ -8,8 +8,11 @@ from typing import Self
 import numpy as np
 
 from tempervol.engine.arrays import Array, Floats, Indices, Singles
+from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.threads import each
 from tempervol.engine.smc.paths import Paths
+
+_NO_SPREAD = 1e-7  # as a share of a parameter's size: what single precision can tell apart
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,22 @@ class Cloud:
         """The ESS when particles with the same parameters count as one."""
         _, families = np.unique(self.parameters.sum(axis=0), return_inverse=True)
         return float(1 / np.square(np.bincount(families, self.weights)).sum())
+
+    @cached_property
+    def is_finite(self) -> bool:
+        parts = self.parameters, self.weights, self.ends, self.log_evidence
+        return all(np.isfinite(part).all() for part in parts)
+
+    @cached_property
+    def has_collapsed(self) -> bool:
+        """Whether it cannot be a posterior, whatever its ESS: it is not finite, its states have
+        run beyond any volatility, or its particles agree on a parameter to the last digits."""
+        if not self.is_finite:
+            return True
+        astray = (np.abs(self.ends) > EXP_LIMIT).any(axis=(0, 1))
+        means = self.parameters @ self.weights
+        variances = np.square(self.parameters - means[:, None]) @ self.weights
+        return bool(self.weights @ astray > 0.5 or (variances <= (_NO_SPREAD * means) ** 2).any())
 
     def reweighted(self, log_increments: Floats) -> Self:
         log_weights = self.log_weights + log_increments

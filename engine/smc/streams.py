@@ -11,6 +11,7 @@ class Streams:
 
     seed: int
     t: int
+    attempt: int = 0  # rises when a fit that went wrong is tried again
 
     def start(self) -> np.random.Generator:
         return self._keyed(0, 0)
@@ -28,5 +29,6 @@ class Streams:
         return self._keyed(4, number)
 
     def _keyed(self, purpose: int, number: int) -> np.random.Generator:
-        key = np.random.SeedSequence(self.seed, spawn_key=(self.t, purpose, number))
+        again = (self.attempt,) if self.attempt else ()
+        key = np.random.SeedSequence(self.seed, spawn_key=(self.t, purpose, number, *again))
         return np.random.Generator(np.random.PCG64(key))

@@ -8,14 +8,17 @@ import json
 import os
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tempervol.engine import FactorFit
 from tempervol.engine.arrays import Floats
 from tempervol.engine.models.series import SeriesFit
+from tempervol.ingest import ReadError, ReadOptions, read_table
 
 FOLDER = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).parents[3] / "shared")
 
@@ -97,3 +100,24 @@ def against_reference(fit: FactorFit) -> tuple[Floats, float]:
     )
     differences = np.abs(np.sqrt(np.diag(fit.covariance())) / volatilities - 1)
     return differences, float(np.corrcoef([*fit.min_variance()[0].values()], weights)[0, 1])
+
+
+def real_series() -> dict[str, Floats]:
+    """Every series of returns at hand, in percent, without its gaps."""
+    found = industries()
+    for panel in ("us_stocks", "europe_stocks"):
+        table = pd.read_csv(file(f"data/{panel}.csv.gz"), index_col=0)
+        found |= {f"{panel} {name}": table[name].dropna().to_numpy() for name in table}
+    for path in sorted(file("data/realized").glob("*.csv")):
+        found[path.stem] = pd.read_csv(path)["return"].to_numpy()
+    for path in [*sorted(file("data/ohlc").glob("*.csv")), file("data/spy_5min.csv")]:
+        found[path.stem] = 100 * np.diff(np.log(pd.read_csv(path)["close"].to_numpy()))
+    for path in sorted(file("data/downloads").iterdir()):
+        with suppress(ReadError):  # prices below zero have no returns
+            table = read_table(path.read_bytes(), ReadOptions())
+            for name, column in table.columns.items():
+                values = column[~np.isnan(column)]
+                if table.input in ("prices", "returns"):
+                    returns = 100 * np.diff(np.log(values)) if table.input == "prices" else values
+                    found[f"{path.stem} {name}"] = returns
+    return found
