@@ -15,12 +15,11 @@ from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.jobs.remote import RemoteRunner
 from tempervol.jobs.waiting import Changes
 from tempervol.service.context import Service
+from tempervol.service.naming import LARGEST_COUNT as LARGEST_COUNT
 from tempervol.service.schemas.queries import Query
 from tempervol.service.schemas.views import Listing, Stamp, View
 
 Item = TypeVar("Item")
-
-LARGEST_COUNT = 2**31 - 20_000  # a count and a page on top of it fit the database's integers
 
 
 @dataclass(frozen=True)

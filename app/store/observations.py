@@ -69,6 +69,18 @@ def during(connection: Connection, key: int, first: int, last: int) -> list[Obse
     return [ObservationRecord(*row) for row in connection.execute(query)]
 
 
+def last_until(connection: Connection, key: int, instant: int) -> int | None:
+    """The t of the last row at or before this instant."""
+    query = sa.select(_c.t).where(_c.model_key == key, _c.instant <= instant)
+    return connection.scalar(query.order_by(_c.instant.desc()).limit(1))
+
+
+def times_between(connection: Connection, key: int, first: int, last: int) -> Sequence[Any]:
+    """Each row's `t`, `time` and `instant`."""
+    query = sa.select(_c.t, _c.time, _c.instant).where(*_SPAN).order_by(_c.t)
+    return connection.execute(query, {"owner": key, "first": first, "last": last}).all()
+
+
 def record(connection: Connection, key: int, outcomes: Iterable[Outcome]) -> None:
     """A result that a row already has was served, so it stays."""
     values = [
