@@ -1,6 +1,6 @@
 """A forecast in a few numbers, kept for each row so that it can be backtested at any level.
 
-A law's summary is the normal score at each of some returns in its lower half. A panel's has also
+A law's summary is the normal score at each of some returns in each half. A panel's has also
 the main axes of its covariance, and how uncertain their sizes are, to serve any portfolio.
 """
 
@@ -30,8 +30,18 @@ _TAIL_DRAWS = 48
 def of_law(law: Mixture, var: float) -> QuantileSummary:
     """`var` is the law's at 0.99."""
     reach = max(law.mean + var, 0.1 * law.volatility)
-    scores = _scores(law.cdf(law.mean - reach * _STEPS))
-    return {"mean": law.mean, "reach": reach, "scores": scores.round(5).tolist()}
+    lower, upper = (
+        _scores(side.cdf(side.mean - reach * _STEPS)).round(5).tolist()
+        for side in (law, law._times(-1))
+    )
+    return {"mean": law.mean, "reach": reach, "scores": lower, "upper": upper}
+
+
+def mirrored(summary: QuantileSummary | None) -> QuantileSummary | None:
+    """That of a short position. Rows stored by release 0.2 have only the lower half."""
+    if not summary or "upper" not in summary:
+        return None
+    return {"mean": -summary["mean"], "reach": summary["reach"], "scores": summary["upper"]}
 
 
 def of_scenarios(scenarios: Scenarios, few: Scenarios) -> QuantileSummary:
@@ -98,8 +108,11 @@ class Tails:
 def for_portfolio(
     summaries: Sequence[Mapping[str, Any]], holdings: Floats, returns: Floats
 ) -> tuple[Tails, Floats, Floats]:
-    """The tails, and each return's v and log predictive, with a log-normal portfolio variance."""
-    exposures = np.einsum("s,rsa->ra", holdings, _stack(summaries, "axes"))
+    """The tails, and each return's v and log predictive, with a log-normal portfolio variance.
+
+    `holdings` are shaped (series,), or (rows, series) if they change.
+    """
+    exposures = np.einsum("...s,...sa->...a", holdings, _stack(summaries, "axes"))
     parts = np.hstack((np.square(exposures), np.square(holdings) * _stack(summaries, "own")))
     variances = parts.sum(axis=1, keepdims=True)
     uncertainties = np.expm1(np.minimum(_stack(summaries, "doubt"), 20))
@@ -112,6 +125,14 @@ def for_portfolio(
     densities = special.logsumexp(-z * z / 2 - np.log(scales * np.sqrt(2 * np.pi)), 1, masses)
     tails = Tails(np.zeros(len(returns)), reaches[:, 0], _scores(below))
     return tails, -np.sign(returns) * special.ndtri_exp(log_tails), densities
+
+
+def with_portfolio(summaries: Sequence[Mapping[str, Any]], holdings: Floats) -> Floats:
+    """Each series' forecast covariance with the portfolio, shaped (rows, series)."""
+    axes = _stack(summaries, "axes")
+    exposures = np.einsum("...s,...sa->...a", holdings, axes)
+    common = np.einsum("rsa,ra->rs", axes, exposures)
+    return np.asarray(common + holdings * _stack(summaries, "own"))
 
 
 def _scores(probabilities: Floats) -> Floats:
