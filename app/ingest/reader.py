@@ -20,9 +20,9 @@ from tempervol.ingest.prices import require_positive, warn_of_splits
 from tempervol.ingest.report import Report
 from tempervol.ingest.series import Series, align, from_date, in_order
 from tempervol.ingest.sources import Source, choose_sources, list_sources
-from tempervol.ingest.table import Table
+from tempervol.ingest.table import DAY, Table
 from tempervol.ingest.timeline import Timeline, find_timelines
-from tempervol.ingest.times import DAY, Times, parse_times, to_iso
+from tempervol.ingest.times import Times, parse_times, to_iso
 from tempervol.ingest.workbooks import read_workbook
 
 _LEGACY_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -11,6 +11,9 @@ from tempervol.ingest.report import ReadWarning, Report
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+SECOND = 1_000_000  # times are counted in microseconds
+DAY = 86_400 * SECOND
+
 
 @dataclass(frozen=True, eq=False)
 class Table:

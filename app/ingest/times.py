@@ -9,9 +9,8 @@ from tempervol.ingest.errors import ReadError, quote
 from tempervol.ingest.grid import first_true
 from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.report import Report
+from tempervol.ingest.table import DAY, SECOND
 
-SECOND = 1_000_000
-DAY = 86_400 * SECOND
 SPREADSHEET_EPOCH = 25_569
 
 # Abbreviations with several meanings, such as CST and IST, are left to the timezone option.

@@ -1,0 +1,36 @@
+"""What the size of returns says of their unit. One spike does not move it."""
+
+import numpy as np
+
+from tempervol.ingest.table import DAY, Floats, Integers
+
+# The sd of a day's return is about 0.003 to 0.035 in decimals, and 0.2 to 6 in percent. Between
+# the two lie wild assets in decimals, and short bonds or pegged currencies in percent.
+PERCENT_ABOVE = 0.15
+DOUBTFUL = (0.035, 0.18)
+_SD_OVER_MEDIAN = 1.48
+_TRADING_DAY = 0.3  # of a day: the rest of it adds little variance
+
+
+def robust_size(values: Floats) -> float:
+    """About the sd, from the median size of the values that are neither gaps nor zero."""
+    sizes = np.abs(values)
+    sizes = sizes[sizes > 0]
+    return _SD_OVER_MEDIAN * float(np.median(np.minimum(sizes, 1e100))) if len(sizes) else 0.0
+
+
+def trading_days(stamps: Integers | None) -> float:
+    """In a usual step. Rows without times are taken to be daily."""
+    if stamps is None or len(stamps) < 2:
+        return 1.0
+    days = float(np.median(np.diff(stamps))) / DAY
+    return max(days * 5 / 7, 1.0) if days >= _TRADING_DAY else max(days / _TRADING_DAY, 1e-6)
+
+
+def either_unit(size: float) -> str:
+    """What each unit would mean for returns of this size."""
+    size = float(f"{size:.2g}")
+    return (
+        f"A typical return is {size:g}. In decimals that is {100 * size:g}% a step, and in "
+        f"percent it is {size:g}%, for a hundredth of the risk. Both are plausible."
+    )
