@@ -1,13 +1,16 @@
 """The numba settings that all kernels share, and their cache on disk."""
 
 import hashlib
+import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,13 +38,32 @@ def _cache_folder() -> Path | None:
 CACHE_FOLDER = _cache_folder()
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A damaged file, or a full disk, costs a compilation and no more."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception as error:
+            logging.getLogger(__name__).warning(
+                "compiling a kernel again, as its file in %s is damaged: %r", CACHE_FOLDER, error
+            )
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached."""
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
     if CACHE_FOLDER is not None:
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
         try:
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)  # what `enable_caching` does
         finally:
             numba.config.CACHE_DIR = users_folder
     return cast(Function, compiled)

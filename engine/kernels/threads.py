@@ -4,8 +4,9 @@ The pool is ours rather than numba's, whose layers abort on concurrent calls or 
 """
 
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -13,12 +14,15 @@ import numba
 import numpy as np
 from numpy.typing import DTypeLike
 
+from tempervol.engine.kernels.interruption import interruptible, look_up
 from tempervol.engine.kernels.simd import LANES
 
 Result = TypeVar("Result")
 
 _STEPS_A_THREAD = 100_000  # with less work than this, waking a thread costs more than it saves
 _PIECES_A_THREAD = 8  # so that a thread that is held up does not hold up the call
+_STEPS_A_PIECE = 2_000_000  # at most, so that an interruption is soon noticed
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 _threads: int
 _pool: ThreadPoolExecutor
@@ -49,13 +53,14 @@ def launch(
     """
     threads = _affordable(groups, steps)
     pieces = min(steps // _STEPS_A_THREAD, threads * _PIECES_A_THREAD) if threads > 1 else 1
-    size = -(-groups // pieces)
+    size = -(-groups // max(pieces, steps // _STEPS_A_PIECE))
     share = -(-groups // threads)  # threads that start far apart do not wait on the same new pages
     starts = iter(sorted(range(0, groups, size), key=lambda first: first % share))
 
     def drain() -> None:
         work = [np.empty((*shape, LANES), scratch_type) for shape in scratch]
         for first in starts:
+            look_up()
             kernel(first, min(first + size, groups), *inputs, *work)
 
     _together(drain, threads)
@@ -68,6 +73,7 @@ def each(function: Callable[[int], Result], count: int, steps: int) -> list[Resu
 
     def drain() -> None:
         for place in places:
+            look_up()
             results[place] = function(place)
 
     _together(drain, _affordable(count, steps) if count >= 2 * _threads else 1)
@@ -83,6 +89,12 @@ def _together(drain: Callable[[], None], threads: int) -> None:
         drain()
         return
 
+    abandoned = threading.Event()
+
+    def leave_if_abandoned() -> None:
+        if abandoned.is_set():
+            raise CancelledError
+
     def run() -> None:
         token = _sharing.set(True)
         try:
@@ -90,13 +102,22 @@ def _together(drain: Callable[[], None], threads: int) -> None:
         finally:
             _sharing.reset(token)
 
-    helpers = [_pool.submit(run) for _ in range(threads - 1)]
+    def help_out() -> None:
+        with interruptible(leave_if_abandoned):
+            run()
+
+    helpers = [_pool.submit(help_out) for _ in range(threads - 1)]
     try:
         run()
-    finally:
         for helper in helpers:
             if not helper.cancel():
+                while not wait([helper], _SECONDS_BETWEEN_LOOKS).done:
+                    look_up()
                 helper.result()
+    except BaseException:
+        abandoned.set()
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
 
 
 set_threads()
