@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from tempervol.service.errors import NotFoundError
 from tempervol.service.fits import Fits
+from tempervol.service.memo import Memo
 from tempervol.service.metrics import Metrics
 from tempervol.service.schemas.specs import is_id
 from tempervol.settings import Settings
@@ -22,13 +23,15 @@ class Service:
     database: Database
     fits: Fits
     metrics: Metrics
+    memo: Memo
 
     @classmethod
     def open(cls, settings: Settings, longest_pause: float = 60) -> Self:
         database = Database(settings.database_url, longest_pause)
         if database.is_sqlite and settings.executor == "queue":
             raise UnusableDatabaseError("TEMPERVOL_EXECUTOR=queue needs PostgreSQL, not SQLite")
-        return cls(settings, database, Fits(database, settings.cache_memory), Metrics(database))
+        fits, memo = Fits(database, settings.cache_memory), Memo(settings.cache_memory // 4)
+        return cls(settings, database, fits, Metrics(database), memo)
 
     @property
     def has_queue(self) -> bool:

@@ -1,15 +1,18 @@
 """Backtests of the forecasts that were made before each row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
+import numpy as np
 from scipy import special
 
-from tempervol.engine.arrays import Floats
+from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries, records, statistics
-from tempervol.engine.evaluation.records import Record
+from tempervol.engine.evaluation.quantile_summaries import Tails
+from tempervol.engine.evaluation.records import Record, ScoredRow
 from tempervol.engine.evaluation.scores import Score
 from tempervol.engine.evaluation.statistics import HypothesisTest, TrafficLight
 
@@ -37,6 +40,51 @@ class Backtest:
     quantile_loss: float | None  # the mean pinball loss
 
 
+@dataclass(frozen=True)
+class Outcomes:
+    """What happened, beside the forecasts at one level. What is not on record is NaN."""
+
+    t: Floats
+    returns: Floats
+    v: Floats
+    log_scores: Floats
+    var: Floats
+    es: Floats
+    beyond: Floats  # (rows, draws): equally likely returns, given a breach
+
+    @classmethod
+    def of(cls, record: Record, level: float) -> Self:
+        found = cls.without_risks(record.t, record.returns, record.v, record.log_scores)
+        tails, tail = record.tails, 1 - level
+        if record.served is not None and level == SERVED_LEVEL:
+            var, es = record.served
+        elif tails and level <= quantile_summaries.HIGHEST_LEVEL:
+            var, es = tails.var(tail), tails.es(tail)
+        else:
+            return found
+        beyond = tails.beyond(tail, es) if tails else found.beyond
+        return replace(found, var=var, es=es, beyond=beyond)
+
+    @classmethod
+    def without_risks(cls, t: Floats, returns: Floats, v: Floats, log_scores: Floats) -> Self:
+        unknown = np.full(len(t), np.nan)
+        return cls(t, returns, v, log_scores, unknown, unknown, unknown[:, None])
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls.without_risks(*np.empty((4, 0)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        parts = [cls.none(), *parts]
+        width = max(part.beyond.shape[1] for part in parts)
+        parts = [replace(p, beyond=np.broadcast_to(p.beyond, (len(p.t), width))) for p in parts]
+        return cls(*(np.concatenate([vars(p)[each.name] for p in parts]) for each in fields(cls)))
+
+    def breached(self, level: float) -> Flags:
+        return np.asarray(special.ndtr(self.v) < 1 - level)
+
+
 def backtest(
     scores: Sequence[Score],
     level: float = SERVED_LEVEL,
@@ -55,40 +103,42 @@ def backtest(
 
 
 def judge(record: Record, level: float) -> Backtest:
-    tail, count, risks = 1 - level, len(record.t), _risks(record, level)
-    breached = special.ndtr(record.v) < tail
+    return assess(Outcomes.of(record, level), level)
+
+
+def assess(found: Outcomes, level: float) -> Backtest:
+    tail, count, breached = 1 - level, len(found.t), found.breached(level)
     frequency, independence = statistics.kupiec(breached, tail), statistics.christoffersen(breached)
     shortfall = HypothesisTest(
         note="The VaR and ES at this level are not on record for these rows."
     )
-    if risks and record.tails:
-        beyond = record.tails.beyond(tail, risks[1])
-        shortfall = statistics.acerbi_szekely(record.returns, breached, risks[1], tail, beyond)
-    losses = statistics.quantile_loss(record.returns, risks[0], tail) if risks and count else None
+    if count and not np.isnan(found.beyond).any():
+        shortfall = statistics.acerbi_szekely(found.returns, breached, found.es, tail, found.beyond)
+    losses = statistics.quantile_loss(found.returns, found.var, tail)
     return Backtest(
         level=level,
         scored=count,
-        first=int(record.t[0]) if count else None,
-        last=int(record.t[-1]) if count else None,
+        first=int(found.t[0]) if count else None,
+        last=int(found.t[-1]) if count else None,
         breaches=int(breached.sum()),
         expected=round(count * tail, 9),
         breach_rate=float(breached.mean()) if count else None,
-        breached=record.t[breached].astype(int).tolist(),
+        breached=found.t[breached].astype(int).tolist(),
         kupiec=frequency,
         christoffersen=independence,
         conditional_coverage=statistics.conditional_coverage(frequency, independence),
-        berkowitz=statistics.berkowitz(record.v),
+        berkowitz=statistics.berkowitz(found.v),
         acerbi_szekely=shortfall,
         traffic_light=statistics.traffic_light(breached, tail),
-        log_score=float(record.log_scores.sum()) if count else None,
-        mean_log_score=float(record.log_scores.mean()) if count else None,
-        quantile_loss=None if losses is None else float(losses.mean()),
+        log_score=float(found.log_scores.sum()) if count else None,
+        mean_log_score=float(found.log_scores.mean()) if count else None,
+        quantile_loss=float(losses.mean()) if count and not np.isnan(losses).any() else None,
     )
 
 
-def _risks(record: Record, level: float) -> tuple[Floats, Floats] | None:
-    if record.served is not None and level == SERVED_LEVEL:
-        return record.served[0], record.served[1]
-    if record.tails and level <= quantile_summaries.HIGHEST_LEVEL:
-        return record.tails.var(1 - level), record.tails.es(1 - level)
-    return None
+def held_short(record: Record, rows: Sequence[ScoredRow]) -> Record:
+    """The record of the opposite position to the model's own. `rows` are those that it is of."""
+    stored = {t: summary for t, _, summary in rows}
+    upper: list[Any] = [quantile_summaries.mirrored(stored[t]) for t in record.t]
+    tails = Tails.of(upper) if upper and all(upper) else None
+    return Record(record.t, -record.returns, -record.v, record.log_scores, tails)

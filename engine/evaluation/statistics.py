@@ -7,11 +7,11 @@ from typing import Literal
 import numpy as np
 from scipy import optimize, special
 
-from tempervol.engine.arrays import Flags, Floats
+from tempervol.engine.arrays import Flags, Floats, Indices
 
 BASEL_ROWS = 250
 _FEWEST_ROWS = 10
-_SIMULATIONS = 4000
+_SIMULATIONS, _DRAWS_AT_ONCE = 4000, 2**20
 _TOO_FEW = f"It needs {_FEWEST_ROWS} scored rows."
 
 
@@ -105,7 +105,8 @@ def acerbi_szekely(
     statistic = 1 + float((returns / es)[breached].sum()) / expected
     ratios = (tail_returns / es[:, None]).ravel()
     counts = rng.binomial(len(returns), tail, _SIMULATIONS)
-    simulated = 1 + np.array([rng.choice(ratios, count).sum() for count in counts]) / expected
+    groups = np.array_split(counts, 1 + counts.sum() // _DRAWS_AT_ONCE)
+    simulated = 1 + np.concatenate([_sums(ratios, group, rng) for group in groups]) / expected
     return HypothesisTest(statistic, float((simulated <= statistic).sum() + 1) / (_SIMULATIONS + 1))
 
 
@@ -128,6 +129,12 @@ def diebold_mariano(differences: Floats) -> HypothesisTest:
         return HypothesisTest(note="The difference between the scores does not vary.")
     statistic = float(differences.mean() / math.sqrt(variance / (rows * (rows - 1))))
     return HypothesisTest(statistic, float(2 * special.stdtr(rows - 1, -abs(statistic))))
+
+
+def _sums(values: Floats, counts: Indices, rng: np.random.Generator) -> Floats:
+    """For each count, the sum of that many values drawn at random."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return np.asarray(np.bincount(owners, rng.choice(values, len(owners)), len(counts)), float)
 
 
 def _binomial(flags: Flags, chance: float | None = None) -> float:

@@ -19,6 +19,8 @@ class SamplerHealth(View):
     particles: int
     ess: float
     diversity: float = Field(description="The ESS when equal parameters count once.")
+    collapsed: bool = Field(description="Whether the particles show that they are no posterior.")
+    recoveries: int = Field(description="How often a batch fit has replaced a collapsed cloud.")
     mean_stages: float | None = Field(description="Over the scored rows, as are the next two.")
     most_stages: int | None
     lowest_ess: float | None

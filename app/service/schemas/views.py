@@ -1,11 +1,13 @@
 """The answers that several operations share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from tempervol.engine import ModelWarning, Outlook, Summary
+from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
 
@@ -49,13 +51,13 @@ class Stamp(View):
 
 
 def stamp(model: ModelRecord, summary: dict[str, Any] | None = None) -> dict[str, Any]:
-    notices = [_RECOMPUTING] if model.resume and not summary else []
+    warnings = [_RECOMPUTING] if model.resume and not summary else []
     summary = summary or model.summary
     return {
         "as_of": summary["as_of"],
         "unit": model.settings["unit"],
         "pending": summary.get("pending", model.accepted - model.applied),
-        "warnings": [*notices, *summary["warnings"]],
+        "warnings": [*warnings, *summary["warnings"]],
     }
 
 
@@ -104,6 +106,10 @@ class RowResult(OwnScores):
     stages: int | None = Field(None, description="Tempering stages that it took.")
     ess: float | None = Field(None, description="The lowest effective sample size on the way.")
     forecast: Outlook | None = Field(None, description="What had been forecast for this row.")
+    breach: bool | None = Field(
+        None, description="Whether the loss passed the 99% VaR. Null if none was forecast."
+    )
+    recovered: bool | None = optional("The cloud collapsed here, and a batch fit replaced it.")
     values: dict[str, float | None] | None = optional("A panel's, as posted.")
     returns: dict[str, float | None] | None = optional("A panel's, as modelled.")
     series: dict[str, SeriesScores] | None = optional("Each series' own scores.")
@@ -113,4 +119,11 @@ class RowResult(OwnScores):
 
 
 def row_result(record: ObservationRecord) -> RowResult:
-    return RowResult(t=record.t, time=record.time, **record.data, **(record.result or {}))
+    fields = {**record.data, **(record.result or {})}
+    return RowResult(t=record.t, time=record.time, **fields | {"breach": is_breach(fields)})
+
+
+def is_breach(row: Mapping[str, Any]) -> bool | None:
+    """Of a row's result. It is the backtest's own test, at the served level."""
+    tested = row.get("forecast") and row.get("u") is not None
+    return row["u"] < 1 - SERVED_LEVEL if tested else None

@@ -49,7 +49,7 @@ def test_rows_stored_without_sketches_give_what_they_can(client, database_url):
     found = ok(client.get(f"{path}/backtest?level=0.9"))
     assert "not on record" in found["acerbi_szekely"]["note"]
     assert found["kupiec"]["p_value"] > 0
-    assert "factor model" in refused(client.get(f"{path}/backtest?weights=m:1"), 422)
+    assert "panel" in refused(client.get(f"{path}/backtest?weights=m:1"), 422)
 
 
 def test_a_panel_its_series_and_a_fixed_portfolio(client):
