@@ -1,5 +1,9 @@
 """Takes a fit apart into arrays for the service to store, and puts it together again."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from tempervol.engine.data.observations import Observations
 from tempervol.engine.models.fit import Fit, MismatchError, Model, Snapshot
 
@@ -7,9 +11,14 @@ __all__ = ["MismatchError", "Snapshot", "restore", "take"]
 
 
 def take(fit: Fit) -> Snapshot:
-    return fit._snapshot()
+    snapshot, scale = fit._snapshot(), fit.model.scale
+    return (
+        replace(snapshot, head={**snapshot.head, "scale": np.asarray(scale)}) if scale else snapshot
+    )
 
 
 def restore(model: Model[Fit], snapshot: Snapshot, rows: Observations | None = None) -> Fit:
     """Without the blocks and the rows, the fit can forecast but not be updated."""
+    if "scale" in snapshot.head:
+        model = replace(model, scale=float(snapshot.head["scale"]))
     return model._restore(snapshot, None if rows is None else model._checked(rows))

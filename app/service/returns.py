@@ -24,11 +24,14 @@ class Inputs:
 
 
 def to_inputs(spec: BaseSpec, rows: Sequence[dict[str, Any]], prices: Floats | None) -> Inputs:
-    """With no `prices` to continue from, the first row of a model of prices only sets them."""
+    """With no `prices` to continue from, the first row of levels or prices only sets them."""
     values, covariates = as_posted(spec, rows)
-    if spec.input == "prices" and rows:
+    if spec.opens_with_a_level and rows:
         known = values if prices is None else np.concatenate((prices, values))
-        values = log_returns(known, spec.unit)[1:]
+        values = _modelled(spec, known)[1:]
+        for modelled, row in zip(values[::-1], rows[::-1], strict=False):
+            if restart := row.get("restart"):
+                modelled[restart is True or np.isin(spec.names, restart)] = np.nan
         covariates, prices = covariates[len(rows) - len(values) :], carried_forward(known)[-1:]
     returns = values[:, 0] if spec.columns is None else values
     return Inputs(Observations(returns, covariates if spec.regressors else None), prices)
@@ -40,6 +43,20 @@ def as_posted(spec: BaseSpec, rows: Sequence[dict[str, Any]]) -> tuple[Floats, F
     if spec.columns is None:
         return np.array([row["value"] for row in rows], float)[:, None], covariates
     return _table(rows, "values", spec.columns), covariates
+
+
+def _modelled(spec: BaseSpec, posted: Floats) -> Floats:
+    inputs, values = np.array(spec.inputs), posted.copy()
+    values[:, inputs == "prices"] = log_returns(posted[:, inputs == "prices"], spec.unit)
+    values[:, inputs == "levels"] = level_changes(posted[:, inputs == "levels"])
+    return values
+
+
+def level_changes(levels: Floats) -> Floats:
+    """As `log_returns`. They are rounded to 14 digits of the level, so 4.23 - 4.22 is 0.01."""
+    earlier = last_known(levels)
+    digits = 10 ** (13 - np.floor(np.log10(np.fmax(abs(levels), abs(earlier)) + 1e-100)))
+    return np.asarray(np.rint((levels - earlier) * digits) / digits)
 
 
 def log_returns(prices: Floats, unit: str = "decimal") -> Floats:

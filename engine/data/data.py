@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Array, Flags, Floats
+from tempervol.engine.data import rounding
 from tempervol.engine.data.screening import LOOKBACK, screen, twins
 from tempervol.engine.errors import InvalidInputError, require
 
 LARGEST_COVARIATE = 1e12
 _TAIL = 4 * LOOKBACK
+_MOST_KEYED_SERIES = 2**16
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Data:
     values: Floats  # what the model learns from: the returns, screened; 0 where not informative
     informative: Flags
     times: Array | None = None  # of the rows, if any is dated; None for one that is not
+    ticks: Floats | None = None  # if any series is rounded: each value's tick, and NaN for the rest
 
     @classmethod
     def of(
@@ -39,6 +42,34 @@ class Data:
         informative = ~np.isnan(values)
         return cls(returns, covariates, np.where(informative, values, 0.0), informative, times)
 
+    def as_rounded(self, rounded: Flags, first: int = 0) -> Self:
+        """With these series as changes in rounded levels. `first` is its first row's index."""
+        if not rounded.any():
+            return self
+        shape, count = self.returns.shape, len(rounded)
+        values = np.where(self.informative, self.values, np.nan).reshape(-1, count)
+        returns, ticks = self.returns.reshape(-1, count), np.full(values.shape, np.nan)
+        for place in np.flatnonzero(rounded):
+            keys = (first + np.arange(len(self))) * _MOST_KEYED_SERIES + place
+            values[:, place], ticks[:, place] = rounding.spread(returns[:, place], keys)
+        if count > 1:
+            values[(twins(np.where(ticks > 0, values, returns)) >= 0) & rounded] = np.nan
+        return replace(
+            self,
+            values=np.nan_to_num(values).reshape(shape),
+            informative=~np.isnan(values).reshape(shape),
+            ticks=ticks.reshape(shape),
+        )
+
+    @property
+    def rounded(self) -> Flags:
+        """Which series are."""
+        return (
+            np.zeros(1, bool)
+            if self.ticks is None
+            else ~np.isnan(self.ticks[-1:]).all(axis=0).reshape(-1)
+        )
+
     def __len__(self) -> int:
         return len(self.returns)
 
@@ -53,23 +84,27 @@ class Data:
     def column(self, place: int) -> Self:
         """One series of a panel."""
         own = self.returns[:, place], self.covariates, self.values[:, place]
-        return type(self)(*own, self.informative[:, place])
+        ticks = None if self.ticks is None else self.ticks[:, place]
+        return type(self)(*own, self.informative[:, place], ticks=ticks)
 
     def followed_by(self, later: Self) -> Self:
         """Screening looks back only so far, so it starts again from the last rows alone."""
+        if not len(later):
+            return self
         present = np.count_nonzero(~np.isnan(self.returns[-_TAIL:]), axis=0)
-        start = max(len(self) - _TAIL, 0) if np.min(present) > LOOKBACK else 0
-        tail, new = (
-            self.of(np.concatenate((self.returns[start:], later.returns))),
-            len(self) - start,
-        )
-        return type(self)(
-            np.concatenate((self.returns, later.returns)),
-            np.concatenate((self.covariates, later.covariates)),
-            np.concatenate((self.values, tail.values[new:])),
-            np.concatenate((self.informative, tail.informative[new:])),
-            self._times_with(later),
-        )
+        needed = LOOKBACK if later.ticks is None else 2 * LOOKBACK
+        start = max(len(self) - _TAIL, 0) if np.min(present) > needed else 0
+        tail = self.of(np.concatenate((self.returns[start:], later.returns)))
+        tail, new = tail.as_rounded(later.rounded, start), len(self) - start
+        parts = {
+            name: np.concatenate((getattr(self, name), getattr(tail, name)[new:]))
+            for name in ("returns", "values", "informative")
+        }
+        if tail.ticks is not None:
+            earlier = tail.ticks[:0] if self.ticks is None else self.ticks
+            parts["ticks"] = np.concatenate((earlier, tail.ticks[new:]))
+        covariates = np.concatenate((self.covariates, later.covariates))
+        return type(self)(covariates=covariates, times=self._times_with(later), **parts)
 
     def _times_with(self, later: Self) -> Array | None:
         if self.times is None and later.times is None:

@@ -92,11 +92,14 @@ _PAPER = Priors(
 )
 
 
-def in_percent(prior: Prior | str, unit: Unit) -> Priors:
+def in_percent(prior: Prior | str, unit: Unit, scale: float | None = None) -> Priors:
     if not isinstance(prior, Prior):
         require(prior == "paper", f'prior must be a Prior or "paper", not {prior!r}')
         return _PAPER
-    factor, tau2 = PERCENT_PER[unit], InverseGamma(prior.tau2_shape, prior.tau2_scale)
+    factor, tau2 = (
+        PERCENT_PER[unit] / (scale or 1),
+        InverseGamma(prior.tau2_shape, prior.tau2_scale),
+    )
     lower, upper = -20.0, 12.0
     if prior.mu_bounds is not None:
         lower, upper = (bound + 2 * math.log(factor) for bound in prior.mu_bounds)

@@ -41,10 +41,11 @@ def review(data: Data, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
         yield _stale(returns, data.stale)
     recent = returns[-RECENT_ROWS:]
     moves = recent[np.abs(recent) >= ZERO]
+    own_unit = unit == "absolute" or bool(data.rounded.any())  # any size may then be right
     if len(moves) >= _FEWEST_TO_JUDGE:
         yield from _prices(moves)
-        yield from _unit(np.abs(moves), unit, intraday)
-    for place in np.flatnonzero(np.abs(recent) > 100)[-1:]:
+        yield from _unit(np.abs(moves), unit, intraday, own_unit)
+    for place in np.flatnonzero((np.abs(recent) > 100) & (not own_unit))[-1:]:
         yield ModelWarning(
             "implausible_return",
             f"The return at t={len(returns) - len(recent) + place + 1} is {recent[place]:g}%. "
@@ -56,7 +57,10 @@ def review_panel(
     data: Data, names: Sequence[str], active: Flags, unit: Unit, intraday: bool
 ) -> Iterator[ModelWarning]:
     """One warning of each kind, naming the series that it is about."""
-    partners = twins(data.returns[-RECENT_ROWS:]).max(axis=0, initial=-1)
+    recent = (
+        data.returns if data.ticks is None else np.where(data.ticks > 0, data.values, data.returns)
+    )
+    partners = twins(recent[-RECENT_ROWS:]).max(axis=0, initial=-1)
     found: dict[str, list[tuple[str, str]]] = {}
     for place, name in enumerate(names):
         own = [*review(data.column(place), unit, intraday)]
@@ -152,15 +156,15 @@ def _prices(moves: Floats) -> Iterator[ModelWarning]:
         )
 
 
-def _unit(sizes: Floats, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
+def _unit(sizes: Floats, unit: Unit, intraday: bool, own_unit: bool) -> Iterator[ModelWarning]:
     typical = _median(sizes)
     given = f"A typical value is {typical / PERCENT_PER[unit]:.3g}, which is {typical:.3g}% a step"
-    if unit == "percent" and typical < _SMALL_FOR_A_DAY and not intraday:
+    if unit == "percent" and typical < _SMALL_FOR_A_DAY and not (intraday or own_unit):
         yield ModelWarning(
             "unit_looks_wrong",
             f"{given}: very small for daily returns. If 0.01 means 1%, the unit is decimal.",
         )
-    elif typical > _LARGE_FOR_A_DAY:
+    elif typical > _LARGE_FOR_A_DAY and not own_unit:
         mend = "If 1 means 1%, the unit is percent" if unit == "decimal" else "Check the unit"
         yield ModelWarning(
             "unit_looks_wrong", f"{given}: very large. {mend}. Make sure that these are returns."

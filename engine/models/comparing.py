@@ -26,5 +26,6 @@ def _entrant(name: str, fit: Fit, scores: Sequence[Score]) -> Entrant:
         if score.forecast and score.log_predictive is not None:
             log_scores[score.t - 1] = score.log_predictive
     series = fit.model.series_names if data.returns.ndim > 1 else ()
+    returns = data.returns * (fit.model.scale or 1)
     times = None if data.times is None else list(data.times)
-    return Entrant(name, fit.model.unit, series, data.returns, times, fit.log_evidence, log_scores)
+    return Entrant(name, fit.model.unit, series, returns, times, fit.log_evidence, log_scores)

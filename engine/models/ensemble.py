@@ -74,7 +74,9 @@ class Ensemble(OneSeriesModel["EnsembleFit"]):
     @cached_property
     def _seeded(self) -> list[SeriesModel]:
         seeds = np.random.SeedSequence(self.seed).generate_state(len(self.members)).tolist()
-        return [replace(m, seed=seed) for m, seed in zip(self.members.values(), seeds, strict=True)]
+        shared = zip(self.members.values(), seeds, strict=True)
+        rounded = bool(self.rounded)
+        return [replace(m, seed=seed, scale=self.scale, rounded=rounded) for m, seed in shared]
 
     def _data(self, rows: Observations) -> Data:
         return self._seeded[0]._data(rows)
@@ -87,7 +89,7 @@ class Ensemble(OneSeriesModel["EnsembleFit"]):
         names = [name for name, own in given.items() if own]
         require(names, f"name the parameters as MEMBER.NAME. The members are {', '.join(given)}")
         name = names[rng.integers(len(names))]
-        return self.members[name]._simulate(given[name], covariates, rng)
+        return self._seeded[list(given).index(name)]._simulate(given[name], covariates, rng)
 
     def _fit(self, data: Data, on_stage: OnStage | None) -> "EnsembleFit":
         """A batch has no scores, so each member is credited with its evidence, spread evenly."""

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,8 @@ from tempervol.engine.data import frames
 from tempervol.engine.data.data import Data, check_covariates
 from tempervol.engine.data.holdings import holdings_of
 from tempervol.engine.data.observations import Observations
-from tempervol.engine.data.units import PERCENT_PER, Unit
-from tempervol.engine.errors import TooLittleDataError, require
+from tempervol.engine.data.units import LARGEST_RETURN, PERCENT_PER, Unit, scale_of, to_percent
+from tempervol.engine.errors import InvalidInputError, TooLittleDataError, require
 from tempervol.engine.evaluation.scores import Outlook, Score
 from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast import min_variance
@@ -65,13 +65,31 @@ class Health:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(ABC, Generic[FitType]):
-    """`unit` is that of every input and output. The same `seed` and data give the same results."""
+    """unit: that of every input and output. `absolute` is the series' own, such as money.
+    seed: the same seed and data give the same results.
+    rounded: whether the returns are changes in a level that is quoted to a tick, as a yield is.
+        A panel may name the series that are.
+    scale: for an absolute unit, what counts as a move of 1%. By default, about 20 times the first.
+    """
 
     unit: Unit
     seed: int = field(default_factory=lambda: secrets.randbelow(2**32))
+    rounded: bool | Sequence[str] = False
+    scale: float | None = None
 
     def __post_init__(self) -> None:
-        require(self.unit in PERCENT_PER, f"unit must be percent or decimal, not {self.unit!r}")
+        require(
+            self.unit in PERCENT_PER,
+            f"unit must be percent, decimal or absolute, not {self.unit!r}",
+        )
+        require(
+            self.scale is None or (self.unit == "absolute" and 1e-30 < self.scale < 1e30),
+            "scale must be above zero, and goes with the unit absolute",
+        )
+        if not isinstance(self.rounded, bool):
+            object.__setattr__(self, "rounded", tuple(self.rounded))
+            for name in set(self.rounded).difference(self.series_names):
+                raise InvalidInputError(f"rounded: there is no series {name!r}")
         require(
             isinstance(self.seed, int) and 0 <= self.seed <= LARGEST_SEED,
             f"seed must be a whole number from 0 to {LARGEST_SEED}, not {self.seed!r}",
@@ -90,7 +108,7 @@ class Model(ABC, Generic[FitType]):
 
     @property
     def _per_percent(self) -> float:
-        return 1 / PERCENT_PER[self.unit]
+        return self.scale or 1 / PERCENT_PER[self.unit]
 
     @abstractmethod
     def start(self) -> FitType:
@@ -108,9 +126,11 @@ class Model(ABC, Generic[FitType]):
         Dated pandas rows are put in order of time, and a panel's columns are matched by name.
         `on_stage(stage, exponent)` is called as the exponent rises to 1.
         """
-        data = self._checked(returns, covariates=covariates)
+        rows = Observations.of(returns, covariates=covariates)
+        model = self._scaled_to(rows)
+        data = model._checked(rows)
         require(len(data), "there are no returns to fit")
-        return self._fit(data, on_stage)
+        return model._fit(data, on_stage)
 
     def simulate(
         self,
@@ -130,9 +150,28 @@ class Model(ABC, Generic[FitType]):
         future = self._future(covariates, steps)
         return self._simulate(values, future, Streams(self.seed, 0).simulation())
 
+    def _scaled_to(self, rows: Observations) -> Self:
+        """The model with its scale settled, if it needs one and any of these rows moves."""
+        if self.unit != "absolute" or self.scale:
+            return self
+        scale = scale_of(self._data(self._plain(rows)).returns)
+        return replace(self, scale=scale) if scale else self
+
+    def _plain(self, rows: Observations) -> Observations:
+        return rows.without_pandas(self.series_names, self.covariate_names)
+
     def _checked(self, returns: ArrayLike | Observations, **parts: Any) -> Data:
-        given = Observations.of(returns, **parts)
-        return self._data(given.without_pandas(self.series_names, self.covariate_names))
+        rows = self._plain(Observations.of(returns, **parts))
+        if self.scale:
+            values = to_percent(rows.returns, self.unit) / self.scale
+            for value in values[np.abs(values) > LARGEST_RETURN][:1]:
+                raise InvalidInputError(
+                    f"the value {value * self.scale:g} is over {LARGEST_RETURN:,.0f} times the "
+                    f"model's scale, {self.scale:g}. If it is right, set a larger scale"
+                )
+            rows = replace(rows, returns=values)
+        named = self.series_names if self.rounded is True else self.rounded or ()
+        return self._data(rows).as_rounded(np.array([name in named for name in self.series_names]))
 
     def _future(self, covariates: ArrayLike | None, steps: int) -> Floats:
         """The covariates of the steps ahead, shaped (steps, covariates)."""
@@ -342,13 +381,20 @@ class Fit(ABC):
         on_stage: OnStage | None = None,
     ) -> Iterator[tuple[Self, Score]]:
         """As `update`, but yielding the fit and the score after each row."""
-        data, fit = (
-            self._data.followed_by(self.model._checked(returns, covariates=covariates)),
-            self,
-        )
+        rows, fit = Observations.of(returns, covariates=covariates), self
+        if (model := self.model._scaled_to(rows)) is not self.model:
+            fit = self._under(model)
+        data = self._data.followed_by(model._checked(rows))
         for t in range(self.t + 1, len(data) + 1):
             fit, score = fit._step(data.first(t), on_stage)
             yield fit, score if data.times is None else replace(score, time=data.times[t - 1])
+
+    def _under(self, model: "Model[Fit]") -> Self:
+        """The same rows, none of which has moved, under the model with its scale settled."""
+        fit = model.start()
+        for t in range(1, self.t + 1):
+            fit, _ = fit._step(self._data.first(t), None)
+        return cast(Self, fit)
 
     @abstractmethod
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from tempervol.engine.arrays import Array, Floats, Singles
 from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.data.data import Data
+from tempervol.engine.data.observations import Observations
 from tempervol.engine.data.units import PERCENT_PER
 from tempervol.engine.distributions.parameter_priors import ParameterPrior
 from tempervol.engine.distributions.priors import Prior, Priors, in_percent
@@ -95,6 +96,9 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
         their proposals.
         """
         require(iterations >= 1 and burn_in >= 0 and chains >= 1, "there must be something to draw")
+        if (scaled := self._scaled_to(Observations(returns, covariates))) is not self:
+            sizes = {"iterations": iterations, "burn_in": burn_in, "chains": chains}
+            return scaled.mcmc(returns, covariates=covariates, **sizes)
         data, quick = (
             self._checked(returns, covariates=covariates),
             Sampler(particles=max(128, chains)),
@@ -213,7 +217,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
 
     @cached_property
     def _priors(self) -> Priors:
-        return in_percent(self.prior, self.unit)
+        return in_percent(self.prior, self.unit, self.scale)
 
     def _process(self, extras: Mapping[str, ParameterPrior] | None = None) -> VolatilityProcess:
         return VolatilityProcess.of(self._priors, self.euler_steps, self.drift, extras)
@@ -232,7 +236,7 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
 
     @property
     def _log_unit(self) -> float:
-        return math.log(PERCENT_PER[self.unit])
+        return math.log(PERCENT_PER[self.unit] / (self.scale or 1))
 
 
 class CloudFit(Fit):

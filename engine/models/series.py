@@ -31,6 +31,7 @@ from tempervol.engine.structures.regression import Regression
 from tempervol.engine.structures.structure import Likelihood, Plain, Structure
 
 MOST_COVARIATES = 100
+_LEAST_CHANCE = 1e-6  # below this the cloud's own estimate is the better one
 _RULES = {
     "constant": Rule(),
     "slow": Rule(rate=1 - 0.5 ** (1 / 30), share=1.0, power=0.85),
@@ -76,6 +77,17 @@ class OneSeriesFit(Fit):
     @abstractmethod
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture: ...
 
+    def _surprise(self, law: Mixture, following: Self) -> tuple[float, float]:
+        """v and the log predictive of the last row. A rounded value's is the chance of its tick,
+        over the tick's width, and its v is that of its place within the tick."""
+        data, unit = following._data, self.model._per_percent
+        value, gain = data.returns[-1] * unit, following.log_evidence - self.log_evidence
+        if data.ticks is None or not (tick := data.ticks[-1] * unit) > 0:
+            return law._normal_score(value), gain
+        chance = float(np.diff(law.cdf([value - tick / 2, value + tick / 2]))[0])
+        v = law._normal_score(data.values[-1] * unit)
+        return v, math.log(chance / tick) if chance > _LEAST_CHANCE else gain
+
     def _score(self, following: Self, stages: int, ess: float, **more: Any) -> Score:
         """Score the row that led to the following fit."""
         data, law, outlook = following._data, None, self.outlook
@@ -86,8 +98,7 @@ class OneSeriesFit(Fit):
             outlook = Outlook.of(law) if self._informed else None
         scores: dict[str, Any] = {"stale": not math.isnan(data.returns[-1])}
         if law and data.informative[-1]:
-            v = law._normal_score(data.returns[-1] * self.model._per_percent)
-            scores = surprise(v, following.log_evidence - self.log_evidence)
+            scores = surprise(*self._surprise(law, following))
             scores["_quantile_summary"] = outlook and quantile_summaries.of_law(law, outlook.var)
         if not math.isnan(data.returns[-1]):
             scores["value"] = float(data.returns[-1] * self.model._per_percent)

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field
 
 from tempervol.engine.data.data import LARGEST_COVARIATE
-from tempervol.engine.data.units import LARGEST_RETURN, PERCENT_PER
+from tempervol.engine.data.units import largest_return
 from tempervol.service.errors import InvalidError
 from tempervol.service.schemas.spec_parts import Strict
-from tempervol.service.schemas.specs import BaseSpec
+from tempervol.service.schemas.specs import BaseSpec, Input
 
 MOST_ROWS = 100_000
 IDEMPOTENCY_KEY = r"^[ -~]{1,255}$"
@@ -47,6 +47,14 @@ class Row(Strict):
     value: float | None = Field(None, description="For one series. Null is a missing value.")
     values: dict[str, float | None] | None = Field(None, description="For a panel: every series.")
     covariates: dict[str, float | None] | None = Field(None, description="By name.")
+    restart: bool | list[str] | None = Field(
+        None,
+        description="The price or level starts anew, as after a split, so the row has no return. "
+        "For a panel: true, or the names of the series.",
+    )
+    confirmed: Literal["value", "unit"] | None = Field(
+        None, description="Closes a warning: this row's value, or the model's unit, was checked."
+    )
 
 
 class OneRow(Row):
@@ -64,16 +72,27 @@ class ManyRows(Strict):
 
 def row_data(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
     """What is stored of a row. `label` names it in errors."""
+    if row.restart and not spec.opens_with_a_level:
+        raise InvalidError(
+            f'{label} has "restart", which is for prices and levels. Send null for the return.'
+        )
+    if isinstance(row.restart, list):
+        check_names({*row.restart, *spec.names}, spec.names, label, "series")
+    marks = row.model_dump(include={"restart", "confirmed"}, exclude_none=True)
+    return _values(spec, row, label) | marks
+
+
+def _values(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
     if spec.columns is not None:
         if row.values is None or "value" in row.model_fields_set or row.covariates:
             raise InvalidError(f'{label} must have "values", an object with each series by name.')
         check_names(row.values, spec.columns, label, "series", " Send null for a missing value.")
-        for name, value in row.values.items():
-            _check_value(spec, value, f"{label}, in {name},")
+        for name, form in zip(spec.columns, spec.inputs, strict=True):
+            _check_value(spec, form, row.values[name], f"{label}, in {name},")
         return {"values": {name: row.values[name] for name in spec.columns}}
     if "value" not in row.model_fields_set or row.values is not None:
         raise InvalidError(f'{label} must have one "value". Send null if the value is missing.')
-    _check_value(spec, row.value, label)
+    _check_value(spec, spec.inputs[0], row.value, label)
     given = {name: each for name, each in (row.covariates or {}).items() if each is not None}
     if row.value is None:
         given = dict.fromkeys(spec.regressors, 0.0) | given
@@ -97,19 +116,25 @@ def check_names(
         raise InvalidError(f"{label} lacks the {what} {absent[0]!r}.{mend}")
 
 
-def _check_value(spec: BaseSpec, value: float | None, label: str) -> None:
+def _check_value(spec: BaseSpec, posted: Input, value: float | None, label: str) -> None:
     if value is None:
         return
-    largest = LARGEST_RETURN / PERCENT_PER[spec.unit]
-    if spec.input == "prices" and value <= 0:
+    largest = largest_return(spec.unit)
+    if posted == "prices" and value <= 0:
         raise InvalidError(
             f"{label} has the price {value:g}, and a log return needs a price above zero. "
-            'Send null to skip it. If these are returns, use a model with "input": "returns".'
+            'Send null to skip it, or use a model with "input": "levels" or "returns".'
         )
-    if spec.input == "prices" and not _PRICE_RANGE[0] <= value <= _PRICE_RANGE[1]:
+    if posted == "prices" and not _PRICE_RANGE[0] <= value <= _PRICE_RANGE[1]:
         raise InvalidError(f"{label} has the price {value:g}. Rescale it to within 1e-18 and 1e18.")
-    if spec.input == "returns" and abs(value) > largest:
+    if posted == "returns" and abs(value) > largest:
         raise InvalidError(
             f"{label} has the value {value:g}, beyond the limit of {largest:g} for a return in the "
-            f'unit {spec.unit}. Check the unit. Prices need a model with "input": "prices".'
+            f'unit {spec.unit}. Check the unit. Prices need a model with "input": "prices", '
+            'and P&L one with "unit": "absolute".'
+        )
+    if posted == "levels" and abs(value) > largest / 2:
+        raise InvalidError(
+            f"{label} has the level {value:g}, beyond the limit of {largest / 2:g} with the unit "
+            f'{spec.unit}. Rescale it, or use a model with "unit": "absolute".'
         )

@@ -91,12 +91,11 @@ class Sampling(Strict):
     )
     euler_steps: int | None = Field(None, description="For ou: steps for each return. Default 10.")
 
-    def arguments(self, unit: str, seed: int | None) -> dict[str, Any]:
-        """For the engine's model."""
-        given = self.model_dump(exclude={"id", "name", "kind", "input"})
+    def arguments(self) -> dict[str, Any]:
+        """For the engine's model, beside those that every model takes."""
+        given = self.model_dump(exclude={"id", "name", "kind", "unit", "input", "return_type"})
         prior = self.prior if self.prior == "paper" else (self.prior or PriorSpec()).build()
-        own = {"unit": unit, "seed": seed or 0, "prior": prior, "sampler": self.sampler.build()}
-        return given | own
+        return given | {"prior": prior, "sampler": self.sampler.build()}
 
 
 class SVOptions(Sampling):

@@ -19,6 +19,7 @@ from pydantic import (
 from tempervol import engine
 from tempervol.engine import Fit, Model
 from tempervol.engine.constants import AUTO_PARTICLES, FORGETTING, LARGEST_SEED, MOST_MEMBERS
+from tempervol.engine.data.units import Unit
 from tempervol.kinds import KINDS
 from tempervol.service.schemas.spec_parts import Sampling, Strict, SVOptions, defaults_of
 
@@ -35,16 +36,28 @@ def _check_id(text: str) -> str:
     return text
 
 
+Input = Literal["returns", "prices", "levels"]
 ModelId = Annotated[str, AfterValidator(_check_id)]
 
 
 class BaseSpec(Strict):
     id: ModelId = Field(description="Your name for the model, such as a ticker.")
-    unit: Literal["percent", "decimal"] = Field(
-        description="Of returns and of every output: 1.5% is 1.5 in percent, 0.015 in decimal."
+    unit: Unit = Field(
+        description="Of returns and of every output: 1.5% is 1.5 in percent, 0.015 in decimal. "
+        "absolute is the series' own unit, for levels and for P&L."
     )
-    input: Literal["returns", "prices"] = Field(
-        "returns", description="Prices are turned into log returns."
+    input: Input | dict[str, Input] = Field(
+        "returns",
+        description="Prices are turned into log returns, and levels, such as yields, into changes. "
+        "A panel may give an object by series.",
+    )
+    return_type: Literal["log", "simple"] = Field(
+        "log", description="What posted returns are, for answers in money. Prices give log returns."
+    )
+    scale: float | None = Field(
+        None,
+        exclude_if=lambda value: value is None,
+        description="For the unit absolute: a large move. By default, about 20 times the first.",
     )
     seed: int | None = Field(None, ge=0, le=LARGEST_SEED, description="Drawn if left out.")
 
@@ -57,6 +70,44 @@ class BaseSpec(Strict):
     def regressors(self) -> tuple[str, ...]:
         return ()
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the series. A model of one series has it under its id."""
+        return self.columns or (self.id,)
+
+    @cached_property
+    def inputs(self) -> tuple[Input, ...]:
+        """What is posted for each series."""
+        names = self.names
+        if isinstance(self.input, str):
+            return (self.input,) * len(names)
+        if self.columns is None or set(self.input) != set(names):
+            raise ValueError("input: an object must name every series of a panel, and no other")
+        return tuple(self.input[name] for name in names)
+
+    @property
+    def opens_with_a_level(self) -> bool:
+        """Whether the first row only says where the series start, and so is t = 0."""
+        return any(each != "returns" for each in self.inputs)
+
+    @property
+    def changes(self) -> tuple[Literal["log", "simple", "absolute"], ...]:
+        """What each series' modelled value is: a return of either type, or a plain change."""
+        posted = "absolute" if self.unit == "absolute" else self.return_type
+        return tuple(
+            "log" if each == "prices" else "absolute" if each == "levels" else posted
+            for each in self.inputs
+        )
+
+    def common(self) -> dict[str, Any]:
+        """The arguments that every model of the engine takes."""
+        arguments = {"unit": self.unit, "seed": self.seed or 0, "scale": self.scale}
+        if self.columns is None:
+            return {**arguments, "name": self.id, "rounded": self.input == "levels"}
+        pairs = zip(self.columns, self.inputs, strict=True)
+        rounded = [name for name, each in pairs if each == "levels"]
+        return {**arguments, "series": self.columns, "rounded": rounded or False}
+
     def build(self) -> Model[Fit]:
         raise NotImplementedError
 
@@ -66,6 +117,12 @@ class BaseSpec(Strict):
 
     @model_validator(mode="after")
     def _buildable(self) -> Self:
+        if "prices" in self.inputs and self.unit == "absolute":
+            raise ValueError('prices give returns in percent or decimal. For changes, use "levels"')
+        if self.return_type == "simple" and (
+            "returns" not in self.inputs or self.unit == "absolute"
+        ):
+            raise ValueError("return_type: only posted returns, in percent or decimal, are simple")
         self.build()
         return self
 
@@ -91,7 +148,7 @@ class SVSpec(SVOptions, SampledSpec):
         return tuple(self.covariates)
 
     def build(self) -> Model[Fit]:
-        return engine.SV(name=self.id, **self.arguments(self.unit, self.seed))
+        return engine.SV(**self.arguments() | self.common())
 
 
 class SwitchingSpec(SampledSpec):
@@ -100,7 +157,7 @@ class SwitchingSpec(SampledSpec):
     kind: Literal["switching_sv"]
 
     def build(self) -> Model[Fit]:
-        return engine.SwitchingSV(name=self.id, **self.arguments(self.unit, self.seed))
+        return engine.SwitchingSV(**self.arguments() | self.common())
 
 
 class FactorSpec(SampledSpec):
@@ -115,7 +172,7 @@ class FactorSpec(SampledSpec):
         return tuple(self.series)
 
     def build(self) -> Model[Fit]:
-        return engine.FactorSV(**self.arguments(self.unit, self.seed))
+        return engine.FactorSV(**self.arguments() | self.common())
 
 
 class _Member(Strict):
@@ -124,7 +181,7 @@ class _Member(Strict):
         validation_alias=AliasChoices("name", "id"),
         description="By default, from its options.",
     )
-    unit: Literal["percent", "decimal"] | None = Field(None, description="The ensemble's.")
+    unit: Unit | None = Field(None, description="The ensemble's.")
 
 
 class SVMember(SVOptions, _Member):
@@ -171,12 +228,10 @@ class EnsembleSpec(BaseSpec):
             if name in models and member.name:
                 raise ValueError(f"members: the name {name[:100]!r} is repeated")
             kind = engine.SV if member.kind == "sv" else engine.SwitchingSV
-            model = kind(**member.arguments(member.unit or self.unit, None))
+            model = kind(**member.arguments(), unit=member.unit or self.unit, seed=0)
             models[f"{name}-{place}" if name in models else name] = model
         return engine.Ensemble(
-            name=self.id,
-            unit=self.unit,
-            seed=self.seed or 0,
+            **self.common(),
             members=models,
             forgetting=self.forgetting,
         )
@@ -201,9 +256,7 @@ class AutoSpec(BaseSpec):
     sampler: AutoSampler = AutoSampler()
 
     def build(self) -> Model[Fit]:
-        return engine.Auto(
-            name=self.id, unit=self.unit, seed=self.seed or 0, particles=self.sampler.particles
-        )
+        return engine.Auto(**self.common(), particles=self.sampler.particles)
 
 
 Spec = Annotated[
