@@ -13,6 +13,7 @@ from tempervol.api import problems
 from tempervol.api.common import Runtime
 from tempervol.api.layers import access, bodies, retry, telemetry
 from tempervol.api.routes import (
+    books,
     checks,
     corrections,
     dashboard,
@@ -38,6 +39,7 @@ The examples on this page run from top to bottom as they stand. Every output is 
 """
 _ROUTES = (
     observations,  # routes are tried in order, and these are the busiest
+    books,  # in the examples, a book is deleted before its model
     models,
     many,
     files,
@@ -56,6 +58,7 @@ _SECTIONS = (
     "Posterior",
     "Checks",
     "Portfolios",
+    "Books",
     "Corrections",
     "Moving a model",
     "Operations",

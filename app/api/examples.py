@@ -36,6 +36,13 @@ OBSERVATIONS = _examples(
 
 FUTURES = _examples(none=("The demo model has no covariates", {"covariates": {}}))
 WEIGHTS = _examples(demo=("All in the one series", {"weights": {"demo": 1}}))
+BOOKS = _examples(
+    long=("$100,000 of the one series", {"currency": "USD", "positions": {"demo": {"value": 1e5}}})
+)
+STRESSES = _examples(
+    shock=("A fall of 10%", {"shocks": {"demo": -10}}),
+    replay=("A past week", {"from": "2026-01-12", "to": "2026-01-16"}),
+)
 MANY = _examples(
     closes=(
         "A row for each of two models",

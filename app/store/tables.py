@@ -91,6 +91,17 @@ superseded = sa.Table(
     sa.Column("next_forecast", _Json),
 )
 
+books = sa.Table(
+    "books",
+    metadata,
+    _owner(),
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("since", sa.BigInteger, primary_key=True),  # see store/books.py
+    sa.Column("time", sa.Text),
+    sa.Column("currency", sa.Text),
+    sa.Column("positions", _Json, nullable=False),
+)
+
 api_keys = sa.Table(
     "api_keys",
     metadata,

@@ -9,6 +9,7 @@ from scipy import special
 
 from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.constants import SERVED_LEVEL
+from tempervol.engine.data.holdings import holdings_of
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries, records, statistics
 from tempervol.engine.evaluation.quantile_summaries import Tails
@@ -136,9 +137,22 @@ def assess(found: Outcomes, level: float) -> Backtest:
     )
 
 
-def held_short(record: Record, rows: Sequence[ScoredRow]) -> Record:
-    """The record of the opposite position to the model's own. `rows` are those that it is of."""
-    stored = {t: summary for t, _, summary in rows}
-    upper: list[Any] = [quantile_summaries.mirrored(stored[t]) for t in record.t]
-    tails = Tails.of(upper) if upper and all(upper) else None
+def held_short(
+    record: Record,
+    rows: Sequence[ScoredRow],
+    names: Sequence[str],
+    series: str | None,
+    weights: Mapping[str, float] | None,
+) -> Record:
+    """The record of the opposite position. The other arguments are those that chose `record`."""
+    if weights is not None:
+        return records.chosen(rows, names, None, {name: -each for name, each in weights.items()})
+    stored, tails = {t: summary for t, _, summary in rows}, None
+    sides: list[Any] = [stored[t] for t in record.t]
+    if series is None:
+        sides = [*map(quantile_summaries.mirrored, sides)]
+        tails = Tails.of(sides) if sides and all(sides) else None
+    elif record.tails:
+        holdings = holdings_of({series: -1.0}, names)
+        tails = quantile_summaries.for_portfolio(sides, holdings, -record.returns)[0]
     return Record(record.t, -record.returns, -record.v, record.log_scores, tails)

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
-from tempervol.api.common import LARGEST_COUNT, ModelId, PageQuery, StampedPage, TheService, page
+from tempervol.api.common import ModelId, PageQuery, StampedPage, TheService, page
 from tempervol.service.analysis import backtests, comparison, record
 from tempervol.service.schemas import queries
 from tempervol.service.schemas.views import RowResult
@@ -20,14 +20,12 @@ class OutliersQuery(PageQuery):
     )
 
 
-class DiagnosticsQuery(queries.SeriesQuery):
-    after: int = Field(0, ge=0, le=LARGEST_COUNT, description="Test only the rows after this t.")
+class DiagnosticsQuery(queries.SeriesQuery, queries.AfterQuery):
     lags: int = Field(20, ge=1, le=250, description="At most a quarter of the rows is used.")
 
 
-class CompareQuery(queries.Query):
+class CompareQuery(queries.AfterQuery):
     models: str = Field(description="Their ids, with commas between.", examples=["demo"])
-    after: int = Field(0, ge=0, le=LARGEST_COUNT, description="Score only the rows after this t.")
 
 
 @router.get("/models/{id}/outliers", response_model=StampedPage[RowResult])

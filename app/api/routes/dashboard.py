@@ -6,11 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from tempervol.api.common import ModelId, TheService
 from tempervol.engine.constants import LONGEST_HORIZON
-from tempervol.service.analysis.overview import overview
+from tempervol.service.analysis.overview import Json, overview
+from tempervol.service.context import Service
+from tempervol.service.schemas.books import check_name
 from tempervol.service.schemas.queries import LevelQuery, PortfolioQuery
 from tempervol.web import pages
 
@@ -29,6 +31,9 @@ _HEADERS = {
 
 class ReportQuery(LevelQuery):
     horizon: int = Field(1, ge=1, le=LONGEST_HORIZON, description="Steps ahead, summed.")
+    book: Annotated[str, AfterValidator(check_name)] | None = Field(
+        None, description="The book to show. By default, the first."
+    )
 
 
 Options = Annotated[ReportQuery, Query()]
@@ -41,14 +46,18 @@ Options = Annotated[ReportQuery, Query()]
 )
 def download_a_report(service: TheService, model_id: ModelId, query: Options) -> Response:
     """The model's page of the dashboard, as one HTML file that needs no network."""
-    whole = overview(service, model_id, PortfolioQuery(**query.model_dump()))
-    return HTMLResponse(pages.report(whole))
+    return HTMLResponse(pages.report(_overview(service, model_id, query)))
 
 
 @router.get("/overview", include_in_schema=False)
 def overview_for_the_dashboard(service: TheService, model_id: ModelId, query: Options) -> Response:
     """Not part of the API: it changes with the scripts that read it."""
-    return JSONResponse(overview(service, model_id, PortfolioQuery(**query.model_dump())))
+    return JSONResponse(_overview(service, model_id, query))
+
+
+def _overview(service: Service, model_id: str, query: ReportQuery) -> Json:
+    forecast = PortfolioQuery(level=query.level, horizon=query.horizon)
+    return overview(service, model_id, forecast, book=query.book)
 
 
 @page_router.get("/")

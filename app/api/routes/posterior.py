@@ -7,14 +7,16 @@ from pydantic import Field
 
 from tempervol.api.common import LongPageQuery, ModelId, NoQuery, StampedPage, TheService, page
 from tempervol.service.analysis import posterior
-from tempervol.service.schemas.queries import SeriesQuery
+from tempervol.service.schemas.queries import AfterQuery, SeriesQuery
 
 router = APIRouter(prefix="/models/{id}", tags=["Posterior"])
 
-Paging = Annotated[LongPageQuery, Query()]
+
+class RowsQuery(AfterQuery):
+    limit: int = Field(10_000, ge=1, le=10_000)
 
 
-class PathQuery(LongPageQuery, SeriesQuery):
+class PathQuery(RowsQuery, SeriesQuery):
     factor: int | None = Field(None, ge=1, description="A factor's, relative to its usual level.")
 
 
@@ -25,7 +27,7 @@ def parameters(service: TheService, model_id: ModelId, _: NoQuery) -> posterior.
 
 @router.get("/posterior/history", response_model=StampedPage[posterior.PastPosterior])
 def parameter_learning(
-    service: TheService, model_id: ModelId, request: Request, query: Paging
+    service: TheService, model_id: ModelId, request: Request, query: Annotated[RowsQuery, Query()]
 ) -> object:
     """The posterior after each row. A batch has one entry, at its last row."""
     return page(request, posterior.history(service, model_id, query.after, query.limit))
@@ -33,7 +35,10 @@ def parameter_learning(
 
 @router.get("/posterior/draws", response_model=StampedPage[dict[str, float]])
 def weighted_draws(
-    service: TheService, model_id: ModelId, request: Request, query: Paging
+    service: TheService,
+    model_id: ModelId,
+    request: Request,
+    query: Annotated[LongPageQuery, Query()],
 ) -> object:
     """Each particle's `weight` and parameters."""
     return page(request, posterior.draws(service, model_id, query.after, query.limit))

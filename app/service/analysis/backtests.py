@@ -1,32 +1,42 @@
 """Backtests of the forecasts that were made before each row."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from pydantic import Field, TypeAdapter
 
+from tempervol import engine
 from tempervol.engine import HypothesisTest, TrafficLight
-from tempervol.engine.evaluation import records
-from tempervol.engine.evaluation.backtests import judge
+from tempervol.engine.evaluation import backtests, records, windows
+from tempervol.engine.evaluation.records import Record
 from tempervol.service.analysis.forecasts import chosen_series
-from tempervol.service.analysis.record import unscored
+from tempervol.service.analysis.record import too_few_scores
+from tempervol.service.analysis.replay import Replay
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
 from tempervol.service.fits import check_current
-from tempervol.service.schemas.queries import BacktestQuery
+from tempervol.service.naming import t_until
+from tempervol.service.schemas.queries import BacktestQuery, Side
 from tempervol.service.schemas.specs import stored_spec
-from tempervol.service.schemas.views import Stamp, stamp
+from tempervol.service.schemas.views import Stamp, View, stamp
 from tempervol.store import observations
 
 _WEIGHTS = TypeAdapter(dict[str, float])
+_BYTES_A_WINDOW = 2000
 
 
-class Backtest(Stamp):
+class Tests(View):
     level: float
     scored: int = Field(description="The rows tested: those with a forecast, and not stale.")
     first: int | None = Field(description="The t of the first of them.")
     last: int | None
+    first_time: str | None
+    last_time: str | None
     breaches: int = Field(description="Rows whose loss was beyond the VaR.")
     expected: float
     breach_rate: float | None
     breached: list[int] = Field(description="Their t.")
+    breached_times: list[str | None]
     kupiec: HypothesisTest = Field(description="Is the number of breaches right?")
     christoffersen: HypothesisTest = Field(description="Do they come independently?")
     conditional_coverage: HypothesisTest = Field(description="Both at once.")
@@ -41,18 +51,65 @@ class Backtest(Stamp):
     )
 
 
+class Backtest(Tests, Stamp):
+    horizon: int = Field(description="Over 1, each test is of a window, named by its last row.")
+    side: Side
+
+
 def backtest(service: Service, model_id: str, query: BacktestQuery) -> Backtest:
     with service.reading(model_id) as (connection, model):
         check_current(model)
-        names = stored_spec(model.settings).columns or ()
-        chosen_series(model, query.series)
+        spec, single = stored_spec(model.settings), chosen_series(model, query.series)
+        names = spec.columns or ()
         if query.weights is not None and (query.series or not names):
             raise InvalidError("weights: they need a panel, and do not go with series.")
-        rows = observations.scored(connection, model.key, query.after + 1, model.applied)
+        if query.horizon > 1 and spec.regressors:
+            raise InvalidError("horizon: a model with covariates is tested one step ahead only.")
         weights = None if query.weights is None else _parse(query.weights)
-        record = records.chosen(rows, names, query.series, weights)
-    stamped = stamp(model) if len(record.t) else unscored(model, "no row has been scored")
-    return Backtest(**stamped, **vars(judge(record, query.level)))
+        first = max(t_until(connection, model, query.after), model.batch) + 1
+        rows = list(observations.scored(connection, model.key, first, model.applied))
+        dated = observations.times_between(connection, model.key, first, model.applied)
+        replay = (
+            Replay.until(service, connection, model, model.applied) if query.horizon > 1 else None
+        )
+    record = records.chosen(rows, names, query.series, weights)
+    if replay:
+        record = _of_windows(replay, record, query, single or weights)
+    elif query.side == "short":
+        record = backtests.held_short(record, rows, names, query.series, weights)
+    reason = "no row has been scored" if query.horizon == 1 else "too few rows have been scored"
+    return Backtest(
+        **stamp(model, more=[] if len(record.t) else [too_few_scores(reason)]),
+        **with_times(backtests.judge(record, query.level), {t: time for t, time, _ in dated}),
+        horizon=query.horizon,
+        side=query.side,
+    )
+
+
+def with_times(tests: engine.Backtest, times: Mapping[int, str | None]) -> dict[str, Any]:
+    return {
+        **vars(tests),
+        "first_time": None if tests.first is None else times[tests.first],
+        "last_time": None if tests.last is None else times[tests.last],
+        "breached_times": [times[t] for t in tests.breached],
+    }
+
+
+def _of_windows(
+    replay: Replay, steps: Record, query: BacktestQuery, weights: dict[str, float] | None
+) -> Record:
+    """A window's score is kept, so only those that are new need the model to be replayed."""
+    horizon, memo = query.horizon, replay.service.memo
+    key = "windows", replay.model.key, horizon, frozenset((weights or {}).items())
+    known: dict[int, windows.Window] = dict(memo.get(key, replay.state) or {})
+    spans = windows.spans(steps, horizon)
+    new = {span.origin: span for span in spans if span.origin not in known}
+    try:
+        for fit in replay.fits([*new]):
+            known[fit.t] = windows.scored(new[fit.t], fit.predictive(horizon, weights=weights))
+    finally:
+        memo.put(key, replay.state, known, _BYTES_A_WINDOW * (len(known) + 1))
+    return windows.record([known[span.origin] for span in spans], short=query.side == "short")
 
 
 def _parse(text: str) -> dict[str, float]:

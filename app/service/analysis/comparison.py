@@ -11,9 +11,10 @@ from tempervol.engine.evaluation.comparison import DifferentDataError, Entrant, 
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.fits import check_current
+from tempervol.service.naming import t_until
 from tempervol.service.returns import to_inputs
 from tempervol.service.schemas.specs import stored_spec
-from tempervol.service.schemas.views import View
+from tempervol.service.schemas.views import View, optional
 from tempervol.store import observations
 from tempervol.store.models import ModelRecord
 
@@ -41,6 +42,8 @@ class Window(View):
     scored: int
     first: int | None
     last: int | None
+    first_time: str | None = optional("If the rows have times.")
+    last_time: str | None = optional("Likewise.")
 
 
 class Comparison(View):
@@ -53,10 +56,13 @@ class Comparison(View):
     next: None = None
 
 
-def compare(service: Service, ids: Sequence[str], after: int) -> Comparison:
+def compare(service: Service, ids: Sequence[str], after: int | str) -> Comparison:
     if len(set(ids)) < len(ids) or len(ids) > MOST_MODELS:
         raise InvalidError(f"models: name up to {MOST_MODELS} models, each once.")
     entrants, records = zip(*(_entrant(service, each.strip()) for each in ids), strict=True)
+    with service.reading(records[0].id) as (connection, model):
+        after = max(t_until(connection, model, after), 0)
+        dated = observations.times_between(connection, model.key, after, records[0].applied)
     try:
         ranked = rank(entrants, after)
     except DifferentDataError as error:
@@ -68,10 +74,17 @@ def compare(service: Service, ids: Sequence[str], after: int) -> Comparison:
         kind, pending = model.settings["kind"], model.accepted - model.applied
         items.append(Standing(id=model.id, kind=kind, pending=pending, **figures))
     first, last = (window[0], window[-1]) if window else (None, None)
+    times = {t: time for t, time, _ in dated}
     return Comparison(
         best=items[0].id,
         best_forecaster=ranked.best_forecaster,
-        window=Window(scored=len(window), first=first, last=last),
+        window=Window(
+            scored=len(window),
+            first=first,
+            last=last,
+            first_time=times.get(first),
+            last_time=times.get(last),
+        ),
         observations=records[0].applied,
         unit=ranked.unit,
         items=items,

@@ -1,22 +1,34 @@
 """Predictive densities, value at risk and expected shortfall."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
-from tempervol.engine import Mixture
+from tempervol.engine import Fit, Mixture, ModelWarning, Risk, books
+from tempervol.engine.constants import SERVED_LEVEL
+from tempervol.engine.data.holdings import holdings_of
+from tempervol.engine.data.positions import Positions
+from tempervol.engine.evaluation import backtests, records
+from tempervol.service.analysis.heads import Head, head, past_row, past_stamp
+from tempervol.service.analysis.history import conventions
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
-from tempervol.service.schemas.queries import DensityQuery, HorizonQuery, RiskQuery
+from tempervol.service.schemas.queries import DensityQuery, HorizonQuery, RiskQuery, Side
 from tempervol.service.schemas.rows import check_names
 from tempervol.service.schemas.spec_parts import Strict
-from tempervol.service.schemas.specs import stored_spec
-from tempervol.service.schemas.views import Stamp, View, stamp
+from tempervol.service.schemas.specs import BaseSpec, stored_spec
+from tempervol.service.schemas.views import Stamp, View
+from tempervol.store import observations
 from tempervol.store.models import ModelRecord
 
 _PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.999)
+_INTERPOLATED = ModelWarning(
+    "interpolated", "This past forecast is read from its stored summary, to within about 1%."
+)
 
 
 class Forecast(Stamp):
@@ -49,18 +61,78 @@ class TailRisk(Forecast):
     var: float = Field(description="Value at risk, as a loss.")
     es: float = Field(description="Expected shortfall, as a loss.")
     quantile: float = Field(description="The signed return at which the tail begins.")
-    standard_error: float = Field(description="The Monte Carlo error of `var`.")
-    es_standard_error: float
+    loss_fraction: float | None = Field(
+        description="The VaR as a share of a position's value: 0.05 for 5%. Null for changes in a "
+        "level, and for weights that do not add up to 1."
+    )
+    standard_error: float | None = Field(
+        description="The Monte Carlo error of `var`. Null for a past forecast that is on record."
+    )
+    es_standard_error: float | None
+
+
+class ValueAtRisk(TailRisk):
+    side: Side
+    return_type: Literal["log", "simple"] = Field(description="As taken for `loss_fraction`.")
 
 
 def density(service: Service, model_id: str, query: DensityQuery, future: Future | None) -> Density:
-    law, common = _predict(service, model_id, query, future)
-    return Density(**common, **curve(law))
+    found = head(service, model_id, query.as_of)
+    law = _predict(found.fit, query, chosen_series(found.model, query.series), future)
+    return Density(**echo(found, query), volatility=law.volatility, **curve(law))
 
 
-def tail_risk(service: Service, model_id: str, query: RiskQuery, future: Future | None) -> TailRisk:
-    law, common = _predict(service, model_id, query, future)
-    return TailRisk(**common, **asdict(law.risk(query.level)))
+def tail_risk(
+    service: Service, model_id: str, query: RiskQuery, future: Future | None
+) -> ValueAtRisk:
+    if future is None and (recorded := _on_record(service, model_id, query)):
+        return recorded
+    found = head(service, model_id, query.as_of)
+    weights = held(found.fit, chosen_series(found.model, query.series), query.side)
+    law = _predict(found.fit, query, weights, future)
+    risk, steps = law.risk(query.level), query.horizon if query.cumulative else 1
+    return ValueAtRisk(
+        **echo(found, query),
+        **asdict(risk) | _sided(found.spec, query.side, risk.var),
+        volatility=law.volatility,
+        loss_fraction=loss_fraction(found, weights, risk, steps),
+    )
+
+
+def held(fit: Fit, weights: dict[str, float] | None, side: Side) -> dict[str, float] | None:
+    """The weights of a position in one series, or in the model's default portfolio."""
+    if side == "long":
+        return weights
+    names = weights or fit.active_series
+    return {name: -1 / len(names) for name in names}
+
+
+def loss_fraction(
+    found: Head, weights: Mapping[str, float] | None, risk: Risk, steps: int
+) -> float | None:
+    """Simple returns compound, so over several steps the position is revalued along paths."""
+    fit, spec = found.fit, found.spec
+    weights = weights or dict.fromkeys(fit.active_series, 1 / len(fit.active_series))
+    fraction = as_fraction(spec, weights, risk.var)
+    if fraction is None or steps == 1 or spec.return_type == "log" or spec.regressors:
+        return fraction
+    book = Positions.of_values(holdings_of(weights, spec.names))
+    return books.risk(
+        fit, book.valued(np.ones(len(spec.names)), conventions(spec)), risk.level, steps
+    ).var
+
+
+def as_fraction(spec: BaseSpec, weights: Mapping[str, float], var: float) -> float | None:
+    """A portfolio's weighted sum of log returns is taken as its own log return."""
+    changes = dict(zip(spec.names, spec.changes, strict=True))
+    kinds, side = {changes[name] for name in weights if weights[name]}, sum(weights.values())
+    if "absolute" in kinds or abs(abs(side) - 1) > 1e-6:
+        return None
+    loss = var / 100 if spec.unit == "percent" else var
+    if "simple" in kinds:
+        return min(loss, 1.0) if side > 0 else loss
+    sign = math.copysign(1, side)
+    return -sign * math.expm1(min(-sign * loss, 700))
 
 
 def curve(law: Mixture) -> dict[str, Any]:
@@ -74,8 +146,8 @@ def curve(law: Mixture) -> dict[str, Any]:
     }
 
 
-def echo(model: ModelRecord, query: HorizonQuery) -> dict[str, Any]:
-    return {**stamp(model), "horizon": query.horizon, "cumulative": query.cumulative}
+def echo(found: Head, query: HorizonQuery) -> dict[str, Any]:
+    return {**found.stamp, "horizon": query.horizon, "cumulative": query.cumulative}
 
 
 def chosen_series(model: ModelRecord, series: str | None) -> dict[str, float] | None:
@@ -90,16 +162,52 @@ def chosen_series(model: ModelRecord, series: str | None) -> dict[str, float] | 
 
 
 def _predict(
-    service: Service, model_id: str, query: DensityQuery, future: Future | None
-) -> tuple[Mixture, dict[str, Any]]:
-    with service.reading(model_id) as (connection, model):
-        fit = service.fits.head(connection, model)
-    weights = chosen_series(model, query.series)
+    fit: Fit, query: DensityQuery, weights: dict[str, float] | None, future: Future | None
+) -> Mixture:
     covariates = _covariates(fit.model.covariate_names, future, query.horizon)
-    law = fit.predictive(
+    return fit.predictive(
         query.horizon, cumulative=query.cumulative, weights=weights, covariates=covariates
     )
-    return law, {**echo(model, query), "volatility": law.volatility}
+
+
+def _sided(spec: BaseSpec, side: Side, var: float) -> dict[str, Any]:
+    """The quantile is the series' own return, so for a short position it is a rise."""
+    quantile = -var if side == "long" else var
+    return {"side": side, "quantile": quantile, "return_type": spec.return_type}
+
+
+def _on_record(service: Service, model_id: str, query: RiskQuery) -> ValueAtRisk | None:
+    """A past forecast for one step, if the row after it has kept enough of it."""
+    if query.as_of is None or query.horizon > 1:
+        return None
+    with service.reading(model_id) as (connection, model):
+        t, spec = past_row(connection, model, query.as_of), stored_spec(model.settings)
+        rows = [] if t is None else list(observations.scored(connection, model.key, t + 1, t + 1))
+        if t is None or not (ahead := rows[0][1].get("forecast")):
+            return None
+        served = (query.level, query.side, query.series) == (SERVED_LEVEL, "long", None)
+        stamped = past_stamp(connection, model, t, [] if served else [_INTERPOLATED])
+    weights = chosen_series(model, query.series) or dict.fromkeys(spec.names, 1 / len(spec.names))
+    if not served:
+        chosen = rows, spec.columns or (), query.series, None
+        record = records.chosen(*chosen)
+        if query.side == "short":
+            record = backtests.held_short(record, *chosen)
+            weights = {name: -weight for name, weight in weights.items()}
+        found = backtests.Outcomes.of(record, query.level)
+        if not len(found.t) or np.isnan(found.var[0]):
+            return None
+        own = rows[0][1]["series"][query.series] if query.series else ahead
+        ahead = {"volatility": own["volatility"], "var": found.var[0], "es": found.es[0]}
+    return ValueAtRisk(
+        **stamped,
+        **query.model_dump(include={"horizon", "cumulative", "level"}),
+        **{name: ahead[name] for name in ("volatility", "var", "es")},
+        **_sided(spec, query.side, ahead["var"]),
+        loss_fraction=as_fraction(spec, weights, ahead["var"]),
+        standard_error=None,
+        es_standard_error=None,
+    )
 
 
 def _covariates(

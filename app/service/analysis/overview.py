@@ -11,11 +11,23 @@ from typing import Any
 import numpy as np
 
 from tempervol.engine import TooLittleDataError
+from tempervol.engine.evaluation import records
+from tempervol.engine.evaluation.backtests import Outcomes
 from tempervol.ingest import ReadWarning
-from tempervol.service.analysis import forecasts, portfolios, posterior, record
+from tempervol.service.analysis import (
+    book_record,
+    book_risk,
+    books,
+    forecasts,
+    portfolios,
+    posterior,
+    record,
+)
 from tempervol.service.analysis.backtests import backtest
+from tempervol.service.analysis.snapshot import Pinned, pinned
 from tempervol.service.analysis.verdicts import judge
 from tempervol.service.context import Service
+from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.lifecycle import catalog
 from tempervol.service.schemas.queries import (
     BacktestQuery,
@@ -25,6 +37,7 @@ from tempervol.service.schemas.queries import (
     RiskQuery,
 )
 from tempervol.service.schemas.views import RowResult
+from tempervol.store import observations
 
 Json = dict[str, Any]
 
@@ -33,13 +46,34 @@ _POINTS_OF_LEARNING, _PARAMETERS_OF_LEARNING = 200, 8
 _FAN, _FAN_LINES = (1, 3, 8, 20), (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_SERIES = 60
 _LAGS = 20
+_IN_BRIEF = {"volatility", "var", "es", "loss_fraction"}
 
 
 def overview(
-    service: Service, model_id: str, query: PortfolioQuery, of_file: Sequence[ReadWarning] = ()
+    service: Service,
+    model_id: str,
+    query: PortfolioQuery,
+    of_file: Sequence[ReadWarning] = (),
+    book: str | None = None,
+) -> Json:
+    """All from one state of the model. By default, `book` is the first of its books."""
+    with pinned(service, model_id) as state:
+        whole = _of_model(state, model_id, query, of_file)
+        whole["books"] = [
+            each.name for each in books.listed(state, model_id, 0, books.MOST_BOOKS).items
+        ]
+        if name := book or next(iter(whole["books"]), None):
+            whole["book"] = _book(state, model_id, name, query)
+    return whole
+
+
+def _of_model(
+    service: Pinned, model_id: str, query: PortfolioQuery, of_file: Sequence[ReadWarning]
 ) -> Json:
     model = catalog.describe(service, model_id).model_dump(mode="json")
-    model["warnings"] = [*map(asdict, of_file), *model["warnings"]]
+    told = {warning.code for warning in of_file}
+    others = [warning for warning in model["warnings"] if warning["code"] not in told]
+    model["warnings"] = [*map(asdict, of_file), *others]
     window = _ROWS_OF_A_PANEL if "series" in model else _ROWS_OF_A_SERIES
     after = max(model["observations"] - window, 0)
     tested = backtest(service, model_id, BacktestQuery(level=query.level)).model_dump(mode="json")
@@ -55,7 +89,7 @@ def overview(
     }
     try:
         parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
-        whole |= {"parameters": parameters, "rows": _rows(service, model_id, after, window)}
+        whole |= {"parameters": parameters, "rows": _rows(service, after, window, query.level)}
         whole["learning"] = _learning(service, model, after, window)
         if not model.get("covariates"):
             whole |= _forecasts(service, model_id, query)
@@ -63,6 +97,24 @@ def overview(
             whole["panel"] = _panel(service, model_id, query, parameters)
     except TooLittleDataError:
         pass  # what needs data is left out
+    return whole
+
+
+def _book(service: Service, model_id: str, name: str, query: PortfolioQuery) -> Json:
+    """If it has no risk yet, `problem` says why."""
+    definition = books.show(service, model_id, name, books.VersionQuery())
+    tested = book_record.backtest(
+        service, model_id, name, book_record.BookBacktestQuery(level=query.level)
+    )
+    whole: Json = {
+        "definition": definition.model_dump(mode="json"),
+        "backtest": tested.model_dump(mode="json"),
+    }
+    asked = book_risk.BookRiskQuery(level=query.level, horizon=query.horizon)
+    try:
+        whole["risk"] = book_risk.risk(service, model_id, name, asked).model_dump(mode="json")
+    except (TooLittleDataError, ConflictError, InvalidError) as error:
+        whole["problem"] = str(error)
     return whole
 
 
@@ -80,7 +132,13 @@ def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
     }
 
 
-def _rows(service: Service, model_id: str, after: int, limit: int) -> Json:
+def _rows(service: Pinned, after: int, limit: int, level: float) -> Json:
+    model, model_id = service.model, service.model.id
+    scored = observations.scored(service.connection, model.key, after + 1, model.applied)
+    past = Outcomes.of(records.chosen(scored, (), None, None), level)
+    known = ~np.isnan(past.var)
+    var, es = (dict(zip(past.t[known], each[known], strict=True)) for each in (past.var, past.es))
+    breached = set(past.t[past.breached(level)])
     points = posterior.volatility(service, model_id, after, limit, None, None).items
     rows = record.rows(service, model_id, after, limit).items[: len(points)]
     points = points[: len(rows)]
@@ -90,8 +148,9 @@ def _rows(service: Service, model_id: str, after: int, limit: int) -> Json:
         "return": [_rounded(_return(row)) for row in rows],
         "u": [_rounded(row.u) for row in rows],
         "outlier": [bool(row.outlier) for row in rows],
-        "var": [row.forecast and _rounded(row.forecast.var) for row in rows],
-        "es": [row.forecast and _rounded(row.forecast.es) for row in rows],
+        "var": [_rounded(var.get(row.t)) for row in rows],
+        "es": [_rounded(es.get(row.t)) for row in rows],
+        "breach": [row.t in breached for row in rows],
         "ahead": [row.forecast and _rounded(row.forecast.volatility) for row in rows],
         "volatility": [_rounded(point.smoothed.volatility) for point in points],
         "lower": [_rounded(point.smoothed.lower) for point in points],
@@ -149,7 +208,7 @@ def _panel(service: Service, model_id: str, query: PortfolioQuery, parameters: J
         series.append(
             {
                 "name": name,
-                **own.model_dump(include={"volatility", "var", "es"}),
+                **own.model_dump(include=_IN_BRIEF),
                 "loadings": [parameters[f"loading[{name},{k}]"]["mean"] for k in factors],
                 "es_contribution": equal.contributions[name].es,
                 "min_variance_weight": least.weights[name],
@@ -159,7 +218,7 @@ def _panel(service: Service, model_id: str, query: PortfolioQuery, parameters: J
         "active": len(active),
         "series": series,
         "correlation": [[_rounded(matrices.correlation[i][j]) for j in places] for i in places],
-        "min_variance": least.model_dump(include={"volatility", "var", "es"}),
+        "min_variance": least.model_dump(include=_IN_BRIEF),
     }
 
 

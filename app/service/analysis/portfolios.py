@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from tempervol.engine import Contribution, Fit
-from tempervol.service.analysis.forecasts import Curve, TailRisk, curve, echo
+from tempervol.engine import Contribution, ModelWarning
+from tempervol.service.analysis.forecasts import Curve, TailRisk, curve, echo, loss_fraction
+from tempervol.service.analysis.heads import Head, check_no_covariates, head
 from tempervol.service.context import Service
-from tempervol.service.errors import InvalidError
 from tempervol.service.schemas.queries import HorizonQuery, PortfolioQuery
 from tempervol.service.schemas.spec_parts import Strict
 from tempervol.service.schemas.views import Estimate, Stamp, estimate
-from tempervol.store.models import ModelRecord
+
+_LARGEST_SHARE = 10  # a weight beyond it is more likely money
 
 
 class Covariance(Stamp):
@@ -30,7 +31,7 @@ class Covariance(Stamp):
 
 class Holdings(Strict):
     weights: dict[str, float] = Field(
-        description="By series; any left out is 0. They need not add up to 1, so amounts work too."
+        description="Shares of a portfolio, by series; any left out is 0. For money, use a book."
     )
 
 
@@ -52,7 +53,8 @@ class BoundsQuery(PortfolioQuery):
 
 
 def covariance(service: Service, model_id: str, query: HorizonQuery) -> Covariance:
-    fit, model = _head(service, model_id)
+    found = _head(service, model_id, query)
+    fit = found.fit
     names = list(fit.model.series_names)
     matrix = fit.covariance(query.horizon, cumulative=query.cumulative)
     correlation = np.clip(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))), -1, 1)
@@ -60,44 +62,54 @@ def covariance(service: Service, model_id: str, query: HorizonQuery) -> Covarian
         name: [[None if math.isnan(entry) else entry for entry in row] for row in table.tolist()]
         for name, table in (("covariance", matrix), ("correlation", correlation))
     }
-    return Covariance(**echo(model, query), series=names, **tables)
+    return Covariance(**echo(found, query), series=names, **tables)
 
 
 def risk(service: Service, model_id: str, query: PortfolioQuery, held: Holdings) -> PortfolioRisk:
-    return PortfolioRisk(**_fields(*_head(service, model_id), query, held.weights))
+    found = _head(service, model_id, query)
+    answer = PortfolioRisk(**_fields(found, query, held.weights))
+    pairs = zip(answer.weights.values(), found.spec.changes, strict=True)
+    largest = max((abs(weight) for weight, change in pairs if change != "absolute"), default=0)
+    if largest > _LARGEST_SHARE:
+        scale = ", which is 100 times the money" if found.spec.unit == "percent" else ""
+        detail = (
+            f"A weight of {largest:g} looks like an amount of money. These answers are weights "
+            f"times returns in {found.spec.unit}{scale}, and no position is revalued. For answers "
+            "in money, PUT the positions as a book, at /books/NAME."
+        )
+        answer.warnings.append(ModelWarning("weights_look_like_money", detail))
+    return answer
 
 
 def min_variance(service: Service, model_id: str, query: BoundsQuery) -> MinVariance:
-    fit, model = _head(service, model_id)
+    found = _head(service, model_id, query)
     lower = -math.inf if query.min_weight is None else query.min_weight
     lower = max(lower, 0.0) if query.long_only else lower
     upper = math.inf if query.max_weight is None else query.max_weight
-    weights, spread = fit.min_variance(
+    weights, spread = found.fit.min_variance(
         query.horizon, cumulative=query.cumulative, min_weight=lower, max_weight=upper
     )
     estimates = {name: Estimate(**estimate(summary)) for name, summary in spread.items()}
-    return MinVariance(**_fields(fit, model, query, weights), weight_spread=estimates)
+    return MinVariance(**_fields(found, query, weights), weight_spread=estimates)
 
 
-def _head(service: Service, model_id: str) -> tuple[Fit, ModelRecord]:
-    with service.reading(model_id) as (connection, model):
-        fit = service.fits.head(connection, model)
-    if fit.model.covariate_names:
-        raise InvalidError("A model with covariates forecasts by POST to /var and /predictive.")
-    return fit, model
+def _head(service: Service, model_id: str, query: HorizonQuery) -> Head:
+    found = head(service, model_id, query.as_of)
+    check_no_covariates(found.fit)
+    return found
 
 
-def _fields(
-    fit: Fit, model: ModelRecord, query: PortfolioQuery, weights: dict[str, float]
-) -> dict[str, Any]:
-    held = fit.portfolio(
+def _fields(found: Head, query: PortfolioQuery, weights: dict[str, float]) -> dict[str, Any]:
+    held = found.fit.portfolio(
         weights, level=query.level, horizon=query.horizon, cumulative=query.cumulative
     )
+    steps, invested = query.horizon if query.cumulative else 1, sum(weights.values()) > 0
     return {
-        **echo(model, query),
+        **echo(found, query),
         **curve(held.predictive),
         **asdict(held.risk),
         "volatility": held.predictive.volatility,
+        "loss_fraction": loss_fraction(found, weights, held.risk, steps) if invested else None,
         "weights": held.weights,
         "contributions": held.contributions,
     }

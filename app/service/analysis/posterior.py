@@ -7,6 +7,7 @@ from tempervol.engine.evaluation.scores import BAND
 from tempervol.service.analysis.forecasts import chosen_series
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
+from tempervol.service.naming import t_until
 from tempervol.service.schemas.views import (
     Estimate,
     Listing,
@@ -66,8 +67,11 @@ def posterior(service: Service, model_id: str) -> Posterior:
     )
 
 
-def history(service: Service, model_id: str, after: int, limit: int) -> Listing[PastPosterior]:
+def history(
+    service: Service, model_id: str, after: int | str, limit: int
+) -> Listing[PastPosterior]:
     with service.reading(model_id) as (connection, model):
+        after = t_until(connection, model, after)
         rows = observations.posteriors(connection, model.key, after, limit + 1)
     items = [PastPosterior(t=t, time=time, **stored) for t, time, stored in rows[:limit]]
     return Listing(items, items[-1].t if len(rows) > limit else None, stamp(model))
@@ -83,9 +87,15 @@ def draws(service: Service, model_id: str, after: int, limit: int) -> Listing[di
 
 
 def volatility(
-    service: Service, model_id: str, after: int, limit: int, series: str | None, factor: int | None
+    service: Service,
+    model_id: str,
+    after: int | str,
+    limit: int,
+    series: str | None,
+    factor: int | None,
 ) -> Listing[VolatilityPoint]:
     with service.reading(model_id) as (connection, model):
+        after = max(t_until(connection, model, after), 0)
         fit, last = service.fits.whole(connection, model), min(after + limit, model.applied)
         rows = observations.between(connection, model.key, after + 1, last)
     weights, first = chosen_series(model, series), after + 1

@@ -1,16 +1,16 @@
 """How the forecasts have fared: the scored rows, the outliers, and the tests of calibration."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from tempervol.engine import TooLittleDataError, diagnose
+from tempervol.engine import ModelWarning, TooLittleDataError, diagnose
 from tempervol.engine.evaluation.diagnostics import NormalChecks, UniformChecks
 from tempervol.service.analysis.forecasts import chosen_series
 from tempervol.service.context import Service
+from tempervol.service.naming import t_until
 from tempervol.service.schemas.views import Listing, RowResult, Stamp, View, row_result, stamp
 from tempervol.store import observations
-from tempervol.store.models import ModelRecord
 
 Surprise = Literal["outlier_score", "tail_probability"]
 
@@ -33,9 +33,11 @@ class Calibration(Stamp):
     sampler: SamplerHealth
 
 
-def rows(service: Service, model_id: str, after: int | None, limit: int) -> Listing[RowResult]:
-    first = 0 if after is None else after + 1
+def rows(
+    service: Service, model_id: str, after: int | str | None, limit: int
+) -> Listing[RowResult]:
     with service.reading(model_id) as (connection, model):
+        first = 0 if after is None else t_until(connection, model, after) + 1
         found = observations.between(connection, model.key, first, first + limit)[:limit]
     more = found and found[-1].t < model.accepted
     return Listing([*map(row_result, found)], found[-1].t if more else None, stamp(model))
@@ -48,17 +50,20 @@ def outliers(
         found = observations.ranked(
             connection, model.key, by, descending=by == "outlier_score", skip=after, limit=limit + 1
         )
-    stamped = stamp(model) if found or after else unscored(model, "no row has been scored")
+    stamped = stamp(
+        model, more=[] if found or after else [too_few_scores("no row has been scored")]
+    )
     following = after + limit if len(found) > limit else None
     return Listing([*map(row_result, found[:limit])], following, stamped)
 
 
 def calibration(
-    service: Service, model_id: str, after: int, lags: int, series: str | None
+    service: Service, model_id: str, after: int | str, lags: int, series: str | None
 ) -> Calibration:
     with service.reading(model_id) as (connection, model):
         health = service.fits.head(connection, model).health()
-        found = observations.between(connection, model.key, after + 1, model.applied)
+        first = max(t_until(connection, model, after), model.batch) + 1
+        found = observations.between(connection, model.key, first, model.applied)
     chosen_series(model, series)
     results = [row.result for row in found if row.result and row.result.get("v") is not None]
     scored = [{**each, **each["series"][series]} if series else each for each in results]
@@ -73,18 +78,14 @@ def calibration(
     try:
         answer = {**stamp(model), **vars(diagnose([result["v"] for result in scored], lags))}
     except TooLittleDataError as error:
-        answer = {**unscored(model, str(error)), "u": None, "v": None}
+        answer = {**stamp(model, more=[too_few_scores(str(error))]), "u": None, "v": None}
     return Calibration(**answer, scored=len(scored), sampler=sampler)
 
 
-def unscored(model: ModelRecord, reason: str) -> dict[str, Any]:
-    """The model's stamp, with a warning that explains an empty answer."""
+def too_few_scores(reason: str) -> ModelWarning:
+    """Explains an empty answer."""
     detail = (
         f"{reason.capitalize()}. Rows fitted in a batch have no scores: to score a history, "
         'load it with "mode": "sequential".'
     )
-    stamped = stamp(model)
-    return {
-        **stamped,
-        "warnings": [*stamped["warnings"], {"code": "too_few_scores", "detail": detail}],
-    }
+    return ModelWarning("too_few_scores", detail)

@@ -1,8 +1,13 @@
 """The options that forecasts take."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from tempervol.engine.constants import LONGEST_HORIZON, SERVED_LEVEL
+from tempervol.service.naming import RowName
+
+Side = Literal["long", "short"]
 
 
 class Query(BaseModel):
@@ -11,7 +16,21 @@ class Query(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class HorizonQuery(Query):
+class AsOfQuery(Query):
+    as_of: RowName | None = Field(
+        None, description="A row's t or time: the forecast made after it. By default, the latest."
+    )
+
+
+class AfterQuery(Query):
+    after: RowName = Field(0, description="Only the rows after this t or time.")
+
+
+class SideQuery(Query):
+    side: Side = Field("long", description="A short position loses when the series rises.")
+
+
+class HorizonQuery(AsOfQuery):
     horizon: int = Field(1, ge=1, le=LONGEST_HORIZON, description="Steps ahead.")
     cumulative: bool = Field(True, description="The sum of the returns, or else the last alone.")
 
@@ -40,7 +59,7 @@ class DensityQuery(HorizonQuery, SeriesQuery):
     pass
 
 
-class RiskQuery(DensityQuery, LevelQuery):
+class RiskQuery(DensityQuery, LevelQuery, SideQuery):
     pass
 
 
@@ -48,8 +67,13 @@ class PortfolioQuery(HorizonQuery, LevelQuery):
     pass
 
 
-class BacktestQuery(LevelQuery, SeriesQuery):
-    after: int = Field(0, ge=0, le=10**9, description="Test only the rows after this t.")
+class BacktestQuery(LevelQuery, SeriesQuery, SideQuery, AfterQuery):
+    horizon: int = Field(
+        1,
+        ge=1,
+        le=LONGEST_HORIZON,
+        description="Steps in each window. Over 1, past forecasts are recomputed, which is slow.",
+    )
     weights: str | None = Field(
         None, description='A fixed portfolio of a panel, as A:0.6,B:0.4 or {"A": 0.6, "B": 0.4}.'
     )

@@ -1,13 +1,14 @@
 """The answers that several operations share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from tempervol.engine import ModelWarning, Outlook, Summary
 from tempervol.engine.constants import SERVED_LEVEL
+from tempervol.engine.data.units import Unit
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
 
@@ -45,19 +46,22 @@ class Stamp(View):
     """Says what an answer rests on."""
 
     as_of: AsOf = Field(description="The last observation in it.")
-    unit: Literal["percent", "decimal"]
+    unit: Unit
     pending: int = Field(description="Rows accepted but not yet applied.")
     warnings: list[ModelWarning]
 
 
-def stamp(model: ModelRecord, summary: dict[str, Any] | None = None) -> dict[str, Any]:
+def stamp(
+    model: ModelRecord, summary: dict[str, Any] | None = None, more: Sequence[ModelWarning] = ()
+) -> dict[str, Any]:
+    """`more` are warnings about this one answer."""
     warnings = [_RECOMPUTING] if model.resume and not summary else []
     summary = summary or model.summary
     return {
         "as_of": summary["as_of"],
         "unit": model.settings["unit"],
         "pending": summary.get("pending", model.accepted - model.applied),
-        "warnings": [*warnings, *summary["warnings"]],
+        "warnings": [*warnings, *summary["warnings"], *map(asdict, more)],
     }
 
 
@@ -109,6 +113,8 @@ class RowResult(OwnScores):
     breach: bool | None = Field(
         None, description="Whether the loss passed the 99% VaR. Null if none was forecast."
     )
+    restart: bool | list[str] | None = optional("The price or level started anew: no return.")
+    confirmed: Literal["value", "unit"] | None = optional("As posted.")
     recovered: bool | None = optional("The cloud collapsed here, and a batch fit replaced it.")
     values: dict[str, float | None] | None = optional("A panel's, as posted.")
     returns: dict[str, float | None] | None = optional("A panel's, as modelled.")
