@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 from fastapi_offline import FastAPIOffline
 
-from tempervol.api import problems
+from tempervol.api import document, problems
 from tempervol.api.common import Runtime
 from tempervol.api.layers import access, bodies, retry, telemetry
 from tempervol.api.routes import (
@@ -98,5 +98,5 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
     app.include_router(dashboard.page_router)
 
     plain = app.openapi
-    app.openapi = lambda: access.describe(plain())  # type: ignore[method-assign]
+    app.openapi = lambda: access.describe(document.tidy(plain()))  # type: ignore[method-assign]
     return app

@@ -28,7 +28,7 @@ class Problem(BaseModel):
     detail: str
 
 
-_CONTENT = {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}
+_CONTENT = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
 RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"description": "Refused. `detail` names the cause and the mend.", "content": _CONTENT},
     503: {"description": "The database is unavailable: see `Retry-After`.", "content": _CONTENT},
