@@ -17,6 +17,7 @@ from tempervol.api.routes import (
     checks,
     corrections,
     dashboard,
+    events,
     files,
     forecasts,
     many,
@@ -29,6 +30,7 @@ from tempervol.api.routes import (
 )
 from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.jobs.remote import RemoteRunner
+from tempervol.jobs.upgrading import look_over
 from tempervol.jobs.waiting import Changes
 from tempervol.service.context import Service
 
@@ -46,6 +48,7 @@ _ROUTES = (
     forecasts,
     posterior,
     checks,
+    events,
     dashboard,
     portfolios,
     corrections,
@@ -71,11 +74,16 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        changes = Changes()
+        changes = Changes(announced=not (service.has_queue and service.database.is_pooled))
         runner = (RemoteRunner if service.has_queue else EmbeddedRunner)(service, changes.announce)
         app.state.runtime = Runtime(service, runner, changes, stopping or threading.Event())
         runner.start()
+        ending = threading.Event()
+        upgrade = threading.Thread(target=look_over, args=(service, runner.wake, ending))
+        upgrade.start()
         yield
+        ending.set()
+        await run_in_threadpool(upgrade.join)
         await run_in_threadpool(runner.stop)
         service.database.close()
 

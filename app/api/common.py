@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Generic, TypeVar
 from urllib.parse import quote, urlencode
 
@@ -28,11 +28,13 @@ class Runtime:
     runner: EmbeddedRunner | RemoteRunner
     changes: Changes
     stopping: threading.Event  # once set, requests stop waiting
+    prefix: str = ""  # the path under which a proxy serves this request
 
 
 async def _runtime(request: Request) -> Runtime:
     runtime: Runtime = request.app.state.runtime
-    return runtime
+    prefix = request.scope.get("root_path")
+    return replace(runtime, prefix=quote(prefix)) if prefix else runtime
 
 
 async def _service(request: Request) -> Service:
@@ -75,8 +77,10 @@ def path_of(request: Request) -> str:
 
 
 def page(request: Request, listing: Listing[Item]) -> dict[str, object]:
-    following = None
-    if listing.next_after is not None:
-        query = urlencode({**request.query_params, "after": listing.next_after})
-        following = f"{path_of(request)}?{query}"
+    following = None if listing.next_after is None else next_page(request, listing.next_after)
     return {"items": listing.items, "next": following, **listing.stamp}
+
+
+def next_page(request: Request, after: int) -> str:
+    query = {name: request.query_params.getlist(name) for name in request.query_params}
+    return f"{path_of(request)}?{urlencode({**query, 'after': after}, doseq=True)}"

@@ -18,8 +18,6 @@ def worker(
     metrics_host: Annotated[str, typer.Option(envvar="TEMPERVOL_METRICS_HOST")] = "127.0.0.1",
 ) -> None:
     """Run jobs from the queue. Needs TEMPERVOL_EXECUTOR=queue, on PostgreSQL."""
-    import asyncio
-
     from prometheus_client import start_http_server
 
     from tempervol.jobs.worker import QueueWorker
@@ -31,4 +29,4 @@ def worker(
                 start_http_server(metrics_port, metrics_host, service.metrics.registry)
             except OSError as error:
                 sys.exit(f"Cannot serve metrics on {metrics_host}:{metrics_port}: {error}")
-        asyncio.run(QueueWorker(service).run())
+        QueueWorker(service).run()

@@ -14,7 +14,7 @@ class RemoteRunner:
     """`on_change(key)` is called when a worker has done a job. Waiting requests poll as well."""
 
     def __init__(self, service: Service, on_change: Callable[[int], None]) -> None:
-        self._conninfo, self._on_change = service.database.conninfo, on_change
+        self._database, self._on_change = service.database, on_change
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._listen, name="listener", daemon=True)
 
@@ -24,6 +24,9 @@ class RemoteRunner:
     def wake(self, key: int) -> None:
         """The transaction that stored the job has already put it on the queue."""
 
+    def hurry(self, key: int) -> None:
+        """That transaction has seen to this too."""
+
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join()
@@ -31,9 +34,12 @@ class RemoteRunner:
     def _listen(self) -> None:
         import psycopg  # late: a service on SQLite has no use for it
 
+        if self._database.is_pooled:
+            logger.info("a pooler passes on no notifications, so waiting requests poll")
+            return
         while not self._stopping.is_set():
             try:
-                with psycopg.connect(self._conninfo, autocommit=True) as connection:
+                with psycopg.connect(self._database.conninfo, autocommit=True) as connection:
                     connection.execute(f"LISTEN {CHANNEL}")
                     while not self._stopping.is_set():
                         for news in connection.notifies(timeout=0.2):

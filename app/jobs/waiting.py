@@ -1,25 +1,44 @@
 """Lets a request wait for a job without holding a thread."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+_SECONDS_BETWEEN_LOOKS = 0.5  # not every change in another process is announced
+_SECONDS_WITHOUT_NEWS = 0.05
+
+
+class Watch(asyncio.Event):
+    def __init__(self, patience: float) -> None:
+        super().__init__()
+        self._patience = patience
+
+    async def until(self, deadline: float) -> None:
+        """Return when it is worth looking again, or at the deadline."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(deadline - time.monotonic(), self._patience)):
+                await self.wait()
+        self.clear()
 
 
 class Changes:
     """Tells waiting requests that a model has changed. Create it on the event loop."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, announced: bool = True) -> None:
+        self._patience = _SECONDS_BETWEEN_LOOKS if announced else _SECONDS_WITHOUT_NEWS
         self._loop = asyncio.get_running_loop()
-        self._watchers: dict[int, set[asyncio.Event]] = defaultdict(set)
+        self._watchers: dict[int | None, set[Watch]] = defaultdict(set)
 
     def announce(self, key: int) -> None:
         """Any thread may call this."""
         self._loop.call_soon_threadsafe(self._wake, key)
 
     @contextmanager
-    def watch(self, key: int) -> Iterator[asyncio.Event]:
-        event = asyncio.Event()
+    def watch(self, key: int | None) -> Iterator[Watch]:
+        """With no key, any model."""
+        event = Watch(self._patience)
         self._watchers[key].add(event)
         try:
             yield event
@@ -29,5 +48,5 @@ class Changes:
                 del self._watchers[key]
 
     def _wake(self, key: int) -> None:
-        for event in self._watchers.get(key, ()):
+        for event in (*self._watchers.get(key, ()), *self._watchers.get(None, ())):
             event.set()

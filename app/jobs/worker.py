@@ -9,16 +9,19 @@ import logging
 import signal
 import threading
 import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import cast
 
 from procrastinate import App, JobContext, PsycopgConnector
 from procrastinate.exceptions import ConnectorException
+from procrastinate.jobs import Job
+from procrastinate.manager import JobManager
 from procrastinate.worker import Worker
 
-from tempervol.jobs import lanes
+from tempervol.jobs.lanes import RULES, Slots, Turn
 from tempervol.service.context import Service
-from tempervol.service.lifecycle import updates
 from tempervol.store import jobs, queue
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.queue import Lane
@@ -27,6 +30,34 @@ logger = logging.getLogger(__name__)
 
 _SECONDS_A_TURN = 2.0
 _SECONDS_BEFORE_RETRY = 1.0
+_SECONDS_BETWEEN_LOOKS = 0.25  # no news comes when a model's lock is freed
+
+
+class _Gate(JobManager):
+    """Fetches a job only when its lane has a free slot, and takes that slot for it."""
+
+    def __init__(
+        self, connector: PsycopgConnector, threads: int | None, stopping: threading.Event
+    ) -> None:
+        super().__init__(connector)
+        loop, self._stopping, self._freed = asyncio.get_running_loop(), stopping, asyncio.Event()
+
+        def on_free() -> None:
+            loop.call_soon_threadsafe(self._freed.set)
+
+        self.slots = Slots(threads, on_free)
+
+    async def fetch_job(self, queues: Iterable[str] | None, worker_id: int) -> Job | None:
+        (lane,) = cast(list[Lane], queues)
+        while not self.slots.is_free(lane):
+            if self._stopping.is_set():
+                return None
+            self._freed.clear()
+            await _pause(self._freed, _SECONDS_BETWEEN_LOOKS)
+        job = await super().fetch_job(queues, worker_id)
+        if job:
+            self.slots.take(lane, anyway=True)
+        return job
 
 
 class QueueWorker:
@@ -36,11 +67,17 @@ class QueueWorker:
         self._running: set[int | None] = set()
         self._forgotten: set[int | None] = set()
 
-    async def run(self) -> None:
+    def run(self) -> None:
         """Until SIGTERM or SIGINT. It outlasts any absence of the database."""
-        stop = asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        # On Windows psycopg cannot use the default loop, and no loop takes signal handlers.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            loop, stop = runner.get_loop(), asyncio.Event()
+            loop.set_default_executor(ThreadPoolExecutor(4 * len(RULES)))
+            for number in (signal.SIGTERM, signal.SIGINT):
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+            runner.run(self._run(stop))
+
+    async def _run(self, stop: asyncio.Event) -> None:
         while not stop.is_set():
             self._stopping.clear()
             try:
@@ -51,14 +88,16 @@ class QueueWorker:
 
     async def _work(self, stop: asyncio.Event) -> None:
         await asyncio.to_thread(self._requeue, failed_too=True)
+        database = self._service.database
+        options = {"prepare_threshold": None} if database.is_pooled else {}
         connector = PsycopgConnector(
-            conninfo=self._service.database.conninfo, min_size=2, max_size=4, timeout=3
+            conninfo=database.conninfo, kwargs=options, min_size=2, max_size=4, timeout=3
         )
         app = App(connector=connector)
+        app.job_manager = gate = _Gate(connector, self._service.settings.threads, self._stopping)
         app.task(name=queue.TASK, pass_context=True)(self._advance)
         async with app.open_async():
-            widths = lanes.widths(self._service.settings.threads)
-            workers = [self._worker(app, lane, width) for lane, width in widths.items()]
+            workers = [self._worker(app, lane, gate.slots) for lane in RULES]
             tasks = [asyncio.create_task(worker.run()) for worker in workers]
             logger.info("taking jobs")
             try:
@@ -73,28 +112,32 @@ class QueueWorker:
                     if ending:
                         logger.warning("a lane stopped: %r", ending)
 
-    def _worker(self, app: App, lane: Lane, width: int) -> Worker:
+    def _worker(self, app: App, lane: Lane, slots: Slots) -> Worker:
+        urgent, pooled = lane in ("updates", "fits"), self._service.database.is_pooled
         return Worker(
             app,
             queues=[lane],
             name=lane,
-            concurrency=width,
+            concurrency=slots.total,
+            additional_context={"slots": slots},
+            listen_notify=urgent and not pooled,
             delete_jobs="always",
             install_signal_handlers=False,
-            fetch_job_polling_interval=0.25,  # no news comes when a model's lock is freed
+            fetch_job_polling_interval=_SECONDS_BETWEEN_LOOKS * (1 if urgent else 4),
             update_heartbeat_interval=self._timeout / 4,
             stalled_worker_timeout=self._timeout,
         )
 
     def _advance(self, context: JobContext, key: int) -> None:
         lane, started = cast(Lane, context.job.queue), time.monotonic()
+        turn = Turn(context.additional_context["slots"], lane, self._stopping)
         self._running.add(context.job.id)
         try:
             left: Lane | None = lane
-            while left == lane and time.monotonic() - started < _SECONDS_A_TURN:
+            while left == turn.lane and time.monotonic() - started < _SECONDS_A_TURN:
                 if self._stopping.is_set():
                     break
-                left = updates.advance(self._service, key, lane, self._stopping.is_set)
+                left = turn.advance(self._service, key)
             if left:
                 with self._service.database.writing() as connection:
                     queue.enqueue(connection, key, left)
@@ -102,6 +145,7 @@ class QueueWorker:
             logger.warning("the database is unavailable, so an update waits: %s", error)
         finally:
             self._running.discard(context.job.id)
+            turn.slots.give_up(turn.lane)
 
     async def _sweep(self, app: App, workers: list[Worker]) -> None:
         """Retry the jobs of dead workers, and our own whose end the database never heard of."""

@@ -39,10 +39,14 @@ class Service:
 
     def submit(self, connection: Connection, job: JobRecord, **changes: Any) -> JobRecord:
         """Add a job to a model that this transaction has locked, with any changes to the model."""
+        # Whoever works on a model goes on to its later jobs, so the queue needs it only once.
+        queued = self.has_queue and jobs.under_way(connection, job.model_key)
         jobs.add(connection, job)
         changes |= {"accepted": job.last, "jobs": job.number, "failure": None}
         models.update(connection, job.model_key, **changes)
-        if self.has_queue:
+        if self.has_queue and job.mode == "recompute":
+            queue.hurry(connection, job.model_key)
+        if self.has_queue and not queued:
             queue.enqueue(connection, job.model_key)
         return job
 

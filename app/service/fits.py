@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
 from cachetools import LRUCache
 
-from tempervol.engine import Fit, snapshots
+from tempervol.engine import Fit, Model, snapshots
 from tempervol.engine.arrays import Floats
 from tempervol.engine.snapshots import Snapshot
 from tempervol.service.returns import to_inputs
@@ -26,6 +27,11 @@ class CloudUnavailableError(Exception):
     def __init__(self, model: ModelRecord, damage: str | None = None) -> None:
         self.model, self.damage = model, damage
 
+    @property
+    def collapsed(self) -> bool:
+        """Whether an earlier release stored it collapsed, so that its results are wrong too."""
+        return "has collapsed" in (self.damage or "")
+
 
 def check_current(model: ModelRecord) -> None:
     if model.resume:
@@ -40,7 +46,7 @@ class Held:
     fit: Fit
     snapshot: Snapshot
     prices: Floats | None = None
-    checksums: clouds.Checksums = field(default_factory=dict)
+    index: clouds.Index = field(default_factory=clouds.Index)
 
     @cached_property
     def depth(self) -> int:
@@ -50,7 +56,14 @@ class Held:
 
     @cached_property
     def size(self) -> int:
-        """In bytes, with an allowance for its data and forecasts."""
+        """In bytes, with an allowance for its data and forecasts.
+
+        A panel keeps the scenarios of its next step, which can outweigh all the rest. They are
+        drawn now, so that the size does not grow once the cache has counted it.
+        """
+        if (width := len(self.fit.model.series_names)) > 1:
+            _ = self.fit.outlook
+            return _bytes_in((self.fit, self.snapshot)) + 16 * width**2 + 2**17
         series = len(self.snapshot.head.get("ends", [0]))
         arrays = (*self.snapshot.head.values(), *self.snapshot.blocks.values())
         return sum(array.nbytes for array in arrays) + 32 * self.fit.t * series + 2**17
@@ -65,7 +78,7 @@ class Fits:
     def head(self, connection: Connection, model: ModelRecord) -> Fit:
         """A fit to forecast from. At most the small head is read."""
         if model.resume:
-            with _checking(model, repairable=False):
+            with checking(model, repairable=False):
                 return _from_head(
                     model, clouds.read_head(connection, model.key, set_aside=True)
                 ).fit
@@ -73,7 +86,7 @@ class Fits:
             return self.held(connection, model).fit
         if held := self._cached(model):
             return held.fit
-        with _checking(model):
+        with checking(model):
             return self.keep(
                 model.key, _from_head(model, clouds.read_head(connection, model.key))
             ).fit
@@ -94,21 +107,27 @@ class Fits:
         inputs = to_inputs(
             spec, observations.data_between(connection, model.key, 0, model.applied), None
         )
-        with _checking(model):
+        with checking(model):
             head, later = clouds.read_head(connection, model.key), self._database
-            blocks, sums = clouds.read_blocks(
+            blocks, index = clouds.read_blocks(
                 connection, model.key, head, later if depth < 2 else None
             )
             fit = snapshots.restore(spec.model, Snapshot(head, blocks), inputs.rows)
         return self.keep(
-            model.key, Held(model.revision, fit, snapshots.take(fit), inputs.prices, sums)
+            model.key, Held(model.revision, fit, snapshots.take(fit), inputs.prices, index)
         )
 
+    def inspect(self, connection: Connection, model: ModelRecord) -> None:
+        """Raises if the stored head is not sound."""
+        with checking(model):
+            _from_head(model, clouds.read_head(connection, model.key))
+
     def keep(self, key: int, held: Held) -> Held:
+        fits = held.size <= self._cache.maxsize
         with self._lock:
             old = self._cache.get(key)
             newer = old is None or (old.revision, old.depth) <= (held.revision, held.depth)
-            if newer and held.size <= self._cache.maxsize:
+            if newer and fits:
                 self._cache[key] = held
         return held
 
@@ -128,8 +147,26 @@ def _from_head(model: ModelRecord, head: Arrays) -> Held:
     return Held(model.revision, fit, snapshot)
 
 
+def _bytes_in(root: object) -> int:
+    """Of the arrays that can be reached from it, each counted once. Models are shared."""
+    seen, waiting, total = set(), [root], 0
+    while waiting:
+        if id(each := waiting.pop()) in seen or isinstance(each, Model | Unread | type):
+            continue
+        seen.add(id(each))
+        if isinstance(each, np.ndarray) and isinstance(each.base, np.ndarray):
+            waiting.append(each.base)
+        elif isinstance(each, np.ndarray):
+            total += each.nbytes
+        elif isinstance(each, dict | list | tuple):
+            waiting += each.values() if isinstance(each, dict) else each
+        elif not callable(each):
+            waiting += getattr(each, "__dict__", {}).values()
+    return total
+
+
 @contextmanager
-def _checking(model: ModelRecord, *, repairable: bool = True) -> Iterator[None]:
+def checking(model: ModelRecord, *, repairable: bool = True) -> Iterator[None]:
     try:
         yield
     except (DamagedCloudError, snapshots.MismatchError, KeyError) as error:

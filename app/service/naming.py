@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator
 
 from tempervol.service.errors import InvalidError, NotFoundError
 from tempervol.service.schemas.rows import instant_of
@@ -14,7 +14,7 @@ LARGEST_COUNT = 2**31 - 20_000  # a count and a page on top of it fit the databa
 _DAY = 86_400 * 10**6  # microseconds
 
 
-def _name_from(lowest: int) -> PlainValidator:
+def _name_from(lowest: int) -> BeforeValidator:
     def read(given: Any) -> int | str:
         text = str(given)
         try:
@@ -32,12 +32,17 @@ def _name_from(lowest: int) -> PlainValidator:
             raise ValueError(f"a t is from {lowest} to {LARGEST_COUNT}")
         return t
 
-    return PlainValidator(read)
+    return BeforeValidator(read)
 
 
-_SCHEMA = WithJsonSchema({"anyOf": [{"type": "integer"}, {"type": "string"}]})
-RowName = Annotated[int | str, _name_from(0), _SCHEMA]
-RowNameOrStart = Annotated[int | str, _name_from(-1), _SCHEMA]
+RowName = Annotated[int | str, _name_from(0)]
+RowNameOrStart = Annotated[int | str, _name_from(-1)]
+
+
+def span_of(time: str) -> tuple[int, int]:
+    """The first and last instants that it stands for. A date is its whole day, in UTC."""
+    first = instant_of(time)
+    return first, first + (_DAY - 1 if len(time) == len("2013-11-12") else 0)
 
 
 def t_of(connection: Connection, model: ModelRecord, name: int | str) -> int:
@@ -46,7 +51,7 @@ def t_of(connection: Connection, model: ModelRecord, name: int | str) -> int:
         return name
     t = t_until(connection, model, name)
     found = observations.times_between(connection, model.key, t - 1, t)
-    within = [row for row in found if row.instant >= instant_of(name)]
+    within = [row for row in found if (row.instant or 0) >= instant_of(name)]
     if not within:
         hint = f" The last before it is t={t}, at {found[-1].time}." if found else ""
         raise NotFoundError(f"There is no row at {name}.{hint}")
@@ -58,11 +63,10 @@ def t_of(connection: Connection, model: ModelRecord, name: int | str) -> int:
 
 
 def t_until(connection: Connection, model: ModelRecord, name: int | str) -> int:
-    """The last row at or before this time, or -1. A date stands for its whole day, in UTC."""
+    """The last row at or before this time, or -1."""
     if isinstance(name, int):
         return name
-    instant = instant_of(name) + (_DAY - 1 if len(name) == len("2013-11-12") else 0)
-    t = observations.last_until(connection, model.key, instant)
+    t = observations.last_until(connection, model.key, span_of(name)[1])
     if t is None and (last := observations.last(connection, model.key)) and last.time is None:
         raise InvalidError("This model's rows have no times. Name the row by its t.")
     return -1 if t is None else t

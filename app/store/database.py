@@ -1,10 +1,11 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
 import json
+import logging
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import partial
+from contextlib import contextmanager
 from typing import Any
 
 import sqlalchemy as sa
@@ -13,34 +14,38 @@ from alembic.config import Config
 from alembic.util import CommandError
 from pydantic_core import from_json
 
-from tempervol.store import queue
+from tempervol.store import addresses, queue, sqlite
+from tempervol.store.errors import DatabaseUnavailableError as DatabaseUnavailableError
+from tempervol.store.errors import UnusableDatabaseError as UnusableDatabaseError
 from tempervol.store.statements import driver
+
+logger = logging.getLogger(__name__)
 
 Connection = sa.Connection
 
 _MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
 _KEPT = 8  # connections
+_POSTGRES_WRITERS = 16  # at once, so that the rest of the pool is left for reads
 _REPEATABLE_READ = 3  # as psycopg numbers it
-_NETWORK = {"connect_timeout": "3", "keepalives_idle": "10", "tcp_user_timeout": "20000"}
+_ENCODE = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 
-class UnusableDatabaseError(Exception):
-    """The settings name a database that this release cannot work with."""
-
-
-class DatabaseUnavailableError(Exception):
-    """The database cannot be reached or written to just now."""
+class Encoded(str):
+    """JSON text, which a JSON column takes as it is."""
 
 
 class Database:
     def __init__(self, url: str, longest_pause: float = 60) -> None:
         """PostgreSQL ends a transaction that idles for `longest_pause` seconds, so that a frozen
         process cannot keep a model locked."""
-        self._address = address = _address(url)
+        self._address = address = addresses.address_of(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
+        self.is_pooled = False  # behind a pooler such as PgBouncer; known from the first connection
+        self.secrets = addresses.secrets_in(address)
+        self._patience = addresses.patience_of(address)
         self._engine = sa.create_engine(
             address,
-            json_serializer=json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode,
+            json_serializer=lambda value: value if isinstance(value, Encoded) else _ENCODE(value),
             json_deserializer=from_json,
             pool_size=_KEPT,
             max_overflow=-1 if self.is_sqlite else 16,
@@ -50,17 +55,20 @@ class Database:
         )
         self._idle: list[Connection] = []
         # SQLite has one writer at a time, and makes the others poll. A lock wakes them sooner.
-        self._writer: AbstractContextManager[Any] = nullcontext()
-        if self.is_sqlite:
-            self._writer = threading.Lock()
-            sa.event.listen(self._engine, "connect", _prepare_sqlite)
-        else:
-            sa.event.listen(self._engine, "connect", partial(_prepare_postgres, longest_pause))
+        self._writers: Any = (
+            threading.Lock() if self.is_sqlite else threading.Semaphore(_POSTGRES_WRITERS)
+        )
+        self._limits = (
+            f"idle_in_transaction_session_timeout = {round(1000 * longest_pause)}",
+            f"lock_timeout = {round(2000 * max(longest_pause, self._patience))}",
+        )
+        prepare = sqlite.prepare if self.is_sqlite else self._prepare_postgres
+        sa.event.listen(self._engine, "connect", prepare, insert=True)
 
     @property
     def conninfo(self) -> str:
         """For psycopg. It holds the password: never log it."""
-        return self._address.set(drivername="postgresql").render_as_string(hide_password=False)
+        return addresses.conninfo_of(self._address)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -73,27 +81,50 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self, *, flush: bool = True) -> Iterator[Connection]:
+    def writing(self, *, flush: bool = True, patience: float | None = None) -> Iterator[Connection]:
         """A transaction that is durable once the block ends, or undone if it raises.
 
         Without `flush` it does not wait for the disk, and a power cut may undo it, whole. That
         suits a progress report, but no change of revision: caches trust those to stand.
+        `patience` is the most seconds to wait for other writers, in this process or another.
         """
-        with self._writer, self._transaction() as connection:
+        with self._turn(patience) as left, self._transaction() as connection:
+            raw = driver(connection)
             if self.is_sqlite:
-                driver(connection).execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
-                driver(connection).execute("BEGIN IMMEDIATE")
+                raw.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                sqlite.set_patience(raw, left)
+                raw.execute("BEGIN IMMEDIATE")
             else:
-                driver(connection).isolation_level = None
-                if not flush:
-                    driver(connection).execute("SET LOCAL synchronous_commit = off")
+                raw.isolation_level = None
+                local = [*self._limits] if self.is_pooled else []
+                local += [] if flush else ["synchronous_commit = off"]
+                local += [f"lock_timeout = {round(1000 * patience)}"] if patience else []
+                if local:
+                    raw.execute("; ".join(f"SET LOCAL {setting}" for setting in local))
             yield connection
+
+    def give_space_back(self) -> None:
+        """After a delete, in short steps. PostgreSQL sees to its own."""
+        more = self.is_sqlite
+        try:
+            while more:
+                with self._turn(None) as left, self._transaction() as connection:
+                    sqlite.set_patience(driver(connection), left)
+                    more = sqlite.shrink(driver(connection))
+        except DatabaseUnavailableError as error:
+            logger.warning("free space stays in the file until the next delete: %s", error)
+
+    def compact(self, *, only_if_due: bool = False) -> None:
+        if self.is_sqlite:
+            with self._turn(None), self._transaction() as connection:
+                sqlite.compact(driver(connection), only_if_due=only_if_due)
 
     def migrate(self) -> None:
         config = Config()
         config.set_main_option("script_location", "tempervol.migrations:")
         with self.writing() as connection:
             if not self.is_sqlite:
+                driver(connection).execute("SET LOCAL lock_timeout = 0")
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             config.attributes["connection"] = connection
             try:
@@ -104,6 +135,10 @@ class Database:
                 ) from None
             if not self.is_sqlite:
                 queue.install(connection)
+        try:
+            self.compact(only_if_due=True)
+        except DatabaseUnavailableError as error:
+            logger.warning("the file could not be rewritten, so it cannot shrink yet: %s", error)
 
     def check(self) -> None:
         with self.reading() as connection:
@@ -115,6 +150,18 @@ class Database:
         self._engine.dispose()
 
     @contextmanager
+    def _turn(self, patience: float | None) -> Iterator[float]:
+        """Wait for this process's other writers. Gives the seconds of patience that are left."""
+        patience = self._patience if patience is None else patience
+        deadline = time.monotonic() + patience
+        if not self._writers.acquire(timeout=patience):
+            raise DatabaseUnavailableError(f"other writers have kept it busy for {patience:g} s")
+        try:
+            yield deadline - time.monotonic()
+        finally:
+            self._writers.release()
+
+    @contextmanager
     def _transaction(self) -> Iterator[Connection]:
         """Even a read commits: after a rollback psycopg prepares every statement anew."""
         try:
@@ -122,7 +169,7 @@ class Database:
                 yield connection
         except Exception as error:
             cause, library = getattr(error, "orig", error), self._engine.dialect.loaded_dbapi
-            away = library.OperationalError, library.InterfaceError, sa.exc.TimeoutError
+            away = library.Error, sa.exc.TimeoutError
             if isinstance(cause, away) or getattr(error, "connection_invalidated", False):
                 raise DatabaseUnavailableError(str(cause)) from error
             raise
@@ -144,33 +191,18 @@ class Database:
         else:
             connection.close()
 
-
-def _address(url: str) -> sa.URL:
-    try:
-        address = sa.make_url(url)
-    except (sa.exc.ArgumentError, ValueError):
-        address = sa.URL.create("unknown")
-    if address.get_backend_name() in ("postgres", "postgresql"):
-        return address.set(drivername="postgresql+psycopg", query={**_NETWORK, **address.query})
-    if address.get_backend_name() == "sqlite" and address.database not in (None, "", ":memory:"):
-        return address.set(query={"timeout": "30", **address.query})  # for another writer
-    raise UnusableDatabaseError(
-        "the database URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
-    )
-
-
-def _prepare_postgres(longest_pause: float, connection: Any, _: Any) -> None:
-    connection.execute(f"SET idle_in_transaction_session_timeout = {round(1000 * longest_pause)}")
-    connection.commit()
-
-
-def _prepare_sqlite(connection: Any, _: Any) -> None:
-    connection.isolation_level = None  # we begin transactions ourselves
-    for pragma in (
-        "page_size = 8192",
-        "journal_mode = WAL",
-        "journal_size_limit = 67108864",
-        "secure_delete = FAST",
-        "foreign_keys = ON",
-    ):
-        connection.execute(f"PRAGMA {pragma}")
+    def _prepare_postgres(self, connection: Any, _: Any) -> None:
+        """A pooler gives a process id of its own. It may lend another session to each
+        transaction, so nothing can be prepared or set for longer than that."""
+        if connection.info.encoding == "ascii":
+            connection.close()
+            raise UnusableDatabaseError(
+                "its encoding is SQL_ASCII. Make one with: createdb -E UTF8 -T template0 NAME"
+            )
+        (process,) = connection.execute("SELECT pg_backend_pid()").fetchone()
+        self.is_pooled = process != connection.info.backend_pid
+        if self.is_pooled:
+            connection.prepare_threshold = None
+        else:
+            connection.execute("; ".join(f"SET {setting}" for setting in self._limits))
+        connection.commit()

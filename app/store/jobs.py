@@ -36,6 +36,9 @@ _BY_KEY = sa.select(jobs).where(_OWNED, jobs.c.idempotency_key == sa.bindparam("
 _OPEN = jobs.c.status == "open"
 _COUNT_OPEN = sa.select(sa.func.count()).where(_OPEN)
 _OLDEST_OPEN = sa.select(jobs).where(_OWNED, _OPEN).order_by("number").limit(1)
+_UNDER_WAY = (
+    sa.select(jobs.c.number).join(models).where(_OWNED, _OPEN, models.c.failure.is_(None)).limit(1)
+)
 _UPDATE = sa.update(jobs).where(*_NUMBERED)
 
 
@@ -55,6 +58,11 @@ def oldest_open(connection: Connection, key: int) -> JobRecord | None:
     return fetch_one(connection, JobRecord, _OLDEST_OPEN, owner=key)
 
 
+def under_way(connection: Connection, key: int) -> bool:
+    """Whether the model has an open job, and has not failed."""
+    return bool(fetch(connection, _UNDER_WAY, owner=key))
+
+
 def count_open(connection: Connection) -> int:
     return int(fetch(connection, _COUNT_OPEN)[0][0])
 
@@ -69,6 +77,17 @@ def waiting(
     if not failed_too:
         query = query.join(models).where(models.c.failure.is_(None))
     return dict(connection.execute(query.group_by(jobs.c.model_key)).all())
+
+
+def signs_of_life(connection: Connection) -> dict[int, tuple[int, str | None]]:
+    """For each model with work under way: what changes for as long as anyone does that work."""
+    oldest = sa.select(jobs.c.model_key, sa.func.min(jobs.c.number)).where(_OPEN)
+    query = sa.select(models.c.key, models.c.revision, sa.cast(jobs.c.progress, sa.Text)).join(jobs)
+    query = query.where(
+        sa.tuple_(jobs.c.model_key, jobs.c.number).in_(oldest.group_by(jobs.c.model_key)),
+        models.c.failure.is_(None),
+    )
+    return {key: (revision, progress) for key, revision, progress in connection.execute(query)}
 
 
 def with_idempotency_keys(connection: Connection, key: int) -> list[JobRecord]:

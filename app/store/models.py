@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tempervol.store.database import Connection
-from tempervol.store.statements import change, fetch_one
+from tempervol.store.statements import change, fetch, fetch_one
 from tempervol.store.tables import models
 
 
@@ -23,6 +23,12 @@ class ModelRecord:
     failure: str | None
     batch: int
     resume: int
+    verdict: dict[str, Any] | None
+
+    @property
+    def width(self) -> int:
+        """How many series it has."""
+        return len(self.settings.get("series") or [self.id])
 
 
 class IdTakenError(Exception):
@@ -43,9 +49,10 @@ def add(
     counters = dict.fromkeys(("accepted", "applied", "jobs", "revision"), 0)
     insert = sa.insert(models).values(id=model_id, settings=settings, summary=summary, **counters)
     try:
-        return ModelRecord(*connection.execute(insert.returning(models)).one())
+        connection.execute(insert)
     except sa.exc.IntegrityError:
         raise IdTakenError from None
+    return ModelRecord(*fetch(connection, _BY_ID, id=model_id)[0])
 
 
 def by_id(connection: Connection, model_id: str, *, lock: bool = False) -> ModelRecord | None:
@@ -59,6 +66,12 @@ def by_key(connection: Connection, key: int, *, lock: bool = False) -> ModelReco
 def after(connection: Connection, key: int, limit: int) -> list[ModelRecord]:
     query = sa.select(models).where(models.c.key > key).order_by(models.c.key).limit(limit)
     return [ModelRecord(*row) for row in connection.execute(query)]
+
+
+def unreviewed(connection: Connection) -> list[int]:
+    """The keys of those that have rows and no verdict, as earlier releases left them."""
+    query = sa.select(models.c.key).where(models.c.verdict.is_(None), models.c.applied > 0)
+    return list(connection.scalars(query.order_by(models.c.key)))
 
 
 def update(connection: Connection, key: int, **values: Any) -> None:

@@ -1,9 +1,9 @@
 """Queries on each model's log of observations."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -21,6 +21,12 @@ class ObservationRecord:
     result: dict[str, Any] | None = None
 
 
+class Moment(NamedTuple):
+    t: int
+    time: str | None
+    instant: int | None
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What applying a row produced."""
@@ -31,12 +37,15 @@ class Outcome:
     sketch: dict[str, Any] | None = None
 
 
+_ROWS_A_PARSE = 500
+
 _c = observations.c
 _OWNED = _c.model_key == sa.bindparam("owner")
 _SPAN = _OWNED, _c.t.between(sa.bindparam("first"), sa.bindparam("last"))
 _RECORDS = sa.select(*(_c[field.name] for field in fields(ObservationRecord)))
 _BETWEEN = _RECORDS.where(*_SPAN).order_by(_c.t)
 _DATA = sa.select(sa.cast(_c.data, sa.Text)).where(*_SPAN).order_by(_c.t)
+_SERVED = sa.select(_c.t).where(*_SPAN, _c.result.is_not(None))
 _LAST = _RECORDS.where(_OWNED).order_by(_c.t.desc()).limit(1)
 _INSERT = sa.insert(observations)
 _UPDATE = sa.update(observations).where(_OWNED, _c.t == sa.bindparam("row"))
@@ -60,7 +69,21 @@ def between(connection: Connection, key: int, first: int, last: int) -> list[Obs
 
 def data_between(connection: Connection, key: int, first: int, last: int) -> list[dict[str, Any]]:
     texts = [text for (text,) in fetch(connection, _DATA, owner=key, first=first, last=last)]
-    return list(json.loads(f"[{','.join(texts)}]"))  # far quicker than one by one
+    starts = range(0, len(texts), _ROWS_A_PARSE)  # far quicker than one by one
+    return [
+        row for k in starts for row in json.loads(f"[{','.join(texts[k : k + _ROWS_A_PARSE])}]")
+    ]
+
+
+def served(connection: Connection, key: int, first: int, last: int) -> set[int]:
+    """The t of those that have a result."""
+    return {t for (t,) in fetch(connection, _SERVED, owner=key, first=first, last=last)}
+
+
+def pages(first: int, last: int, series: int) -> Iterator[tuple[int, int]]:
+    """Spans that cover these rows, each small enough to hold in memory with its results."""
+    size = min(max(10_000 // series, 1), 1000)
+    return ((start, min(start + size - 1, last)) for start in range(first, last + 1, size))
 
 
 def during(connection: Connection, key: int, first: int, last: int) -> list[ObservationRecord]:
@@ -75,10 +98,10 @@ def last_until(connection: Connection, key: int, instant: int) -> int | None:
     return connection.scalar(query.order_by(_c.instant.desc()).limit(1))
 
 
-def times_between(connection: Connection, key: int, first: int, last: int) -> Sequence[Any]:
-    """Each row's `t`, `time` and `instant`."""
+def times_between(connection: Connection, key: int, first: int, last: int) -> list[Moment]:
     query = sa.select(_c.t, _c.time, _c.instant).where(*_SPAN).order_by(_c.t)
-    return connection.execute(query, {"owner": key, "first": first, "last": last}).all()
+    found = connection.execute(query, {"owner": key, "first": first, "last": last})
+    return [Moment(*row) for row in found]
 
 
 def record(connection: Connection, key: int, outcomes: Iterable[Outcome]) -> None:

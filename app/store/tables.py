@@ -33,7 +33,10 @@ models = sa.Table(
     sa.Column(
         "batch", sa.Integer, nullable=False, server_default="0"
     ),  # t <= batch: fitted at once
-    sa.Column("resume", sa.Integer, nullable=False, server_default="0"),  # see service/rewinding.py
+    sa.Column(
+        "resume", sa.Integer, nullable=False, server_default="0"
+    ),  # see lifecycle/rewinding.py
+    sa.Column("verdict", _Json),  # see service/lifecycle/reviews.py
     sqlite_autoincrement=True,
 )
 
@@ -100,6 +103,29 @@ books = sa.Table(
     sa.Column("time", sa.Text),
     sa.Column("currency", sa.Text),
     sa.Column("positions", _Json, nullable=False),
+)
+
+events = sa.Table(
+    "events",
+    metadata,
+    sa.Column("id", sa.BigInteger, primary_key=True, autoincrement=False),
+    sa.Column("model_key", sa.ForeignKey("models.key", ondelete="CASCADE"), nullable=False),
+    sa.Column("type", sa.Text, nullable=False),
+    sa.Column("t", sa.Integer, nullable=False),
+    sa.Column("time", sa.Text),  # the row's
+    sa.Column("recorded_at", sa.Text, nullable=False),
+    sa.Column("facts", _Json, nullable=False),
+    sa.Column("book", sa.Text),
+    sa.Column("stands", sa.Boolean, nullable=False),
+    sa.Column("imported", sa.Boolean, nullable=False),
+    sa.Index(None, "model_key", "id"),
+)
+
+event_counts = sa.Table(
+    "event_counts",
+    metadata,
+    sa.Column("type", sa.Text, primary_key=True),
+    sa.Column("count", sa.BigInteger, nullable=False),
 )
 
 api_keys = sa.Table(

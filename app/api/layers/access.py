@@ -13,7 +13,9 @@ from tempervol.service import access
 from tempervol.service.errors import ForbiddenError
 
 _GUARDED = ("/v1", "/metrics")
-_POSTS_THAT_READ = re.compile(r"/v1/(models/[^/]+/(var|predictive|portfolio/risk)|files/preview)")
+_POSTS_THAT_READ = re.compile(
+    r"/v1/(models/[^/]+/(var|predictive|portfolio/risk|what-if|books/[^/]+/stress)|files/preview)"
+)
 
 
 class Access(Layer):

@@ -27,9 +27,7 @@ class Retry(Layer):
                 return await self.app(scope, replaying(body, receive), send)
             except CloudUnavailableError as error:
                 if error.damage:
-                    await run_in_threadpool(
-                        rewinding.rebuild, self.service, error.model, error.damage
-                    )
+                    await run_in_threadpool(rewinding.rebuild, self.service, error)
                     runtime.runner.wake(error.model.key)
                 elif error.model.failure:
                     raise ConflictError(error.model.failure) from None
@@ -37,5 +35,5 @@ class Retry(Layer):
                 break
             await asyncio.sleep(0.1)
             scope = dict(before)
-        answer = problems.unavailable("The model is being recomputed from its rows.")
+        answer = problems.unavailable("The model is still working through its rows.")
         return await answer(scope, receive, send)

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from tempervol.api import examples
 from tempervol.api.common import (
-    LARGEST_COUNT,
     ModelId,
     NoQuery,
     PageQuery,
@@ -19,29 +18,30 @@ from tempervol.api.common import (
 )
 from tempervol.api.routes.observations import WAITING, JobNumber, WaitQuery, outcome
 from tempervol.service.lifecycle import corrections
+from tempervol.service.naming import RowName, RowNameOrStart
 from tempervol.service.schemas.rows import Row
 
 router = APIRouter(prefix="/models/{id}", tags=["Corrections"])
 
 
 class WithdrawQuery(WaitQuery):
-    after: int = Field(
-        ge=-1,
-        le=LARGEST_COUNT,
-        description="The last t to keep. -1 takes a model's first price too.",
+    after: RowNameOrStart = Field(
+        description="The last row to keep, by its t or time. -1 takes a model's first price too.",
         examples=[12],
     )
 
 
 class AuditQuery(PageQuery):
-    t: int | None = Field(None, ge=0, le=LARGEST_COUNT, description="Only this row.")
+    t: RowName | None = Field(None, description="Only this row, by its t or its time.")
 
 
 @router.put("/observations/{t}", **WAITING)
 async def replace_an_observation(
     runtime: TheRuntime,
     model_id: ModelId,
-    t: Annotated[int, Path(ge=0, le=LARGEST_COUNT, openapi_examples={"third": {"value": 3}})],
+    t: Annotated[
+        RowName, Path(description="Or its time.", openapi_examples={"third": {"value": 3}})
+    ],
     row: Annotated[Row, Body(openapi_examples=examples.CORRECTIONS)],
     query: Annotated[WaitQuery, Query()],
 ) -> Response:
@@ -56,6 +56,7 @@ async def withdraw_observations(
 ) -> Response:
     """The model goes back to where it was at `after`, and takes new rows from there."""
     job = await run_in_threadpool(corrections.withdraw, runtime.service, model_id, query.after)
+    runtime.runner.hurry(job.model_key)
     return await outcome(runtime, model_id, job.model_key, job.number, query.wait, wake=True)
 
 
@@ -65,7 +66,7 @@ def cancel_a_post(
 ) -> corrections.Cancellation:
     """Stops the work, and withdraws those of its rows that have not been applied."""
     cancellation = corrections.cancel(runtime.service, model_id, job)
-    runtime.runner.wake(runtime.service.key_of(model_id))
+    runtime.runner.hurry(runtime.service.key_of(model_id))
     return cancellation
 
 

@@ -35,6 +35,6 @@ async def post_to_many_models(
     while waiting and time.monotonic() < deadline and not runtime.stopping.is_set():
         await asyncio.sleep(pause := min(1.5 * pause, 0.1))
         waiting = await run_in_threadpool(many.unfinished, service, waiting)
-    answers = await run_in_threadpool(many.answers, service, receipts)
+    answers = await run_in_threadpool(many.answers, service, receipts, runtime.prefix)
     content = await run_in_threadpool(answers.model_dump_json, by_alias=True)
     return Response(content, 202 if answers.pending else 200, media_type="application/json")

@@ -38,6 +38,12 @@ def show_a_model(service: TheService, model_id: ModelId, _: NoQuery) -> catalog.
     return catalog.describe(service, model_id)
 
 
+@router.get("/{id}/storage", tags=["Models"])
+def show_what_a_model_stores(service: TheService, model_id: ModelId, _: NoQuery) -> catalog.Storage:
+    """The space that its cloud and its checkpoints take in the database."""
+    return catalog.storage(service, model_id)
+
+
 @router.delete("/{id}", status_code=204, tags=["Cleaning up"])
 def delete_a_model(service: TheService, model_id: ModelId, _: NoQuery) -> None:
     """Its observations and results go with it."""

@@ -1,12 +1,11 @@
 """Routes that take observations and report on them."""
 
-import asyncio
 import time
-from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Header, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.openapi.models import Example
 from pydantic import Discriminator, Field, Tag
 
 from tempervol.api import examples, problems
@@ -21,15 +20,15 @@ from tempervol.api.common import (
     page,
 )
 from tempervol.service.analysis import record
-from tempervol.service.lifecycle import intake, replies
+from tempervol.service.context import Service
+from tempervol.service.lifecycle import intake, replies, what_if
+from tempervol.service.naming import RowName, t_until
 from tempervol.service.schemas import queries
 from tempervol.service.schemas.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
 from tempervol.service.schemas.views import RowResult
 from tempervol.store.database import DatabaseUnavailableError
 
 router = APIRouter(prefix="/models/{id}", tags=["Observations"])
-
-_SECONDS_BETWEEN_LOOKS = 0.5  # not every change in another process is announced
 
 Rows = Annotated[
     Annotated[OneRow, Tag("<one>")] | Annotated[ManyRows, Tag("<many>")],
@@ -42,6 +41,7 @@ IdempotencyKey = Annotated[
     Header(pattern=IDEMPOTENCY_KEY, description="Makes rows without times safe to resend."),
 ]
 JobNumber = Annotated[int, Path(ge=1, le=LARGEST_COUNT, openapi_examples={"first": {"value": 1}})]
+_WHAT_IF = {"fall": Example(summary="A fall of 5%", value={"time": "2026-01-22", "value": -5})}
 WAITING: dict[str, Any] = {
     "response_model": replies.Reply,
     "responses": {202: {"model": replies.Progress, "description": "Not done yet: see `Location`."}},
@@ -58,7 +58,7 @@ class PollQuery(queries.Query):
 
 class RowsQuery(queries.Query):
     limit: int = Field(1000, ge=1, le=10_000)
-    after: int | None = Field(None, ge=0, le=LARGEST_COUNT, description="Only rows after this t.")
+    after: RowName | None = Field(None, description="Only rows after this t, or this time.")
 
 
 @router.post("/observations", **WAITING)
@@ -82,6 +82,20 @@ async def post_observations(
     return await outcome(runtime, model_id, key, job.number, query.wait, wake=True, brief=brief)
 
 
+@router.post("/what-if", response_model=replies.Reply)
+def what_if_these_were_posted(
+    runtime: TheRuntime,
+    model_id: ModelId,
+    body: Annotated[Rows, Body(openapi_examples=_WHAT_IF)],
+    _: Annotated[WaitQuery, Query()],
+) -> Response:
+    """The very reply that posting these rows would get, with the forecast after them. Nothing is
+    stored, and no event is told. It takes up to 1000 rows."""
+    rows = body.observations if isinstance(body, ManyRows) else [body]
+    reply = what_if.what_if(runtime.service, model_id, rows, body.mode, runtime.stopping.is_set)
+    return Response(_text(reply), media_type="application/json")
+
+
 @router.get("/jobs/{job}", **WAITING)
 async def follow_a_post(
     runtime: TheRuntime,
@@ -99,7 +113,11 @@ def list_the_observations(
     service: TheService, model_id: ModelId, request: Request, query: Annotated[RowsQuery, Query()]
 ) -> object:
     """The rows with their results, oldest first. Rows still pending have none."""
-    return page(request, record.rows(service, model_id, query.after, query.limit))
+    after = query.after
+    if isinstance(after, str):
+        with service.reading(model_id) as (connection, model):
+            after = t_until(connection, model, after)
+    return page(request, record.rows(service, model_id, after, query.limit))
 
 
 async def outcome(
@@ -123,27 +141,36 @@ async def outcome(
         else:
             changed.set()
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(
-                    min(deadline - time.monotonic(), _SECONDS_BETWEEN_LOOKS)
-                ):
-                    await changed.wait()
-            changed.clear()
+            await changed.until(deadline)
             over = time.monotonic() >= deadline or runtime.stopping.is_set()
             try:
-                answer = await run(replies.reply, runtime.service, model_id, job)
+                done, content = await run(_look, runtime.service, key, job)
             except DatabaseUnavailableError:
                 if not wake:
                     raise
                 if over:  # a plain 503 would suggest that nothing was stored
-                    where = replies.location(model_id, job)
+                    where = replies.location(runtime.prefix, model_id, job)
                     return problems.unavailable(
                         f"The rows are stored, as {where}, but the database has gone away since."
                     )
                 continue
-            done = isinstance(answer, replies.Reply)
             if done or over:
                 break
-    headers = None if done else {"Location": replies.location(model_id, job)}
-    content = answer.model_dump_json(by_alias=True)
+    headers = None if done else {"Location": replies.location(runtime.prefix, model_id, job)}
     return Response(content, 200 if done else 202, headers, "application/json")
+
+
+def _look(service: Service, key: int, job: int) -> tuple[bool, str]:
+    answer = replies.awaited(service, key, job)
+    if isinstance(answer, replies.Reply):
+        return True, _text(answer)
+    return False, answer.model_dump_json(by_alias=True)
+
+
+def _text(reply: replies.Reply) -> str:
+    """A long one is written a row at a time, since other threads wait for each call to end."""
+    if len(reply.results) < 2:
+        return reply.model_dump_json(by_alias=True)
+    rest = reply.model_dump_json(by_alias=True, exclude={"results"})
+    results = ",".join(row.model_dump_json(by_alias=True) for row in reply.results)
+    return f'{rest[:-1]},"results":[{results}]}}'

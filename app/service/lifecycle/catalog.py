@@ -7,11 +7,12 @@ from pydantic import ByteSize, ConfigDict, Field
 from tempervol.engine import Outlook
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
+from tempervol.service.fits import checking
 from tempervol.service.lifecycle import replies
-from tempervol.service.lifecycle.updates import summarise
+from tempervol.service.lifecycle.applying import summarise
 from tempervol.service.schemas.specs import BaseSpec
-from tempervol.service.schemas.views import Listing, Stamp, optional, stamp
-from tempervol.store import jobs, models
+from tempervol.service.schemas.views import Listing, Stamp, View, optional, stamp
+from tempervol.store import clouds, jobs, models
 from tempervol.store.database import Connection
 from tempervol.store.models import ModelRecord
 
@@ -33,6 +34,12 @@ class ModelView(Stamp):
     log_evidence: float
     forecast: Outlook | None = Field(description="For the next step; `var` and `es` at 0.99.")
     weights: dict[str, float] | None = optional("An ensemble's, by member, in the next forecast.")
+
+
+class Storage(View):
+    cloud_bytes: int
+    checkpoint_bytes: int = Field(description="What the checkpoints take beyond the cloud.")
+    checkpoints: list[int] = Field(description="Their t. A later row is quick to correct.")
 
 
 def register(service: Service, spec: BaseSpec) -> ModelView:
@@ -64,6 +71,13 @@ def describe(service: Service, model_id: str) -> ModelView:
         return _view(connection, model)
 
 
+def storage(service: Service, model_id: str) -> Storage:
+    with service.reading(model_id) as (connection, model), checking(model):
+        own, extra = clouds.sizes(connection, model.key)
+        times = clouds.checkpoints(connection, model.key)
+    return Storage(cloud_bytes=own, checkpoint_bytes=extra, checkpoints=times)
+
+
 def list_models(service: Service, after: int, limit: int) -> Listing[ModelView]:
     with service.database.reading() as connection:
         found = models.after(connection, after, limit + 1)
@@ -75,6 +89,7 @@ def delete(service: Service, model_id: str) -> None:
     with service.writing(model_id) as (connection, model):
         models.delete(connection, model.key)
     service.fits.forget(model.key)
+    service.database.give_space_back()
 
 
 def _view(connection: Connection, model: ModelRecord) -> ModelView:
@@ -88,4 +103,5 @@ def _view(connection: Connection, model: ModelRecord) -> ModelView:
         "revision": model.revision,
         "observations": model.applied,
     }
-    return ModelView.model_validate({**model.settings, **model.summary, **stamp(model), **state})
+    summary = {name: value for name, value in model.summary.items() if name != "faults"}
+    return ModelView.model_validate({**model.settings, **summary, **stamp(model), **state})

@@ -1,6 +1,6 @@
 """Replaces and withdraws rows, and keeps what they and their forecasts were."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 
 from pydantic import Field
@@ -8,14 +8,15 @@ from pydantic import Field
 from tempervol.engine import Outlook
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError, NotFoundError
-from tempervol.service.lifecycle import intake
+from tempervol.service.lifecycle import intake, rewinding, telling
 from tempervol.service.lifecycle.replies import find_job
-from tempervol.service.lifecycle.rewinding import recompute
-from tempervol.service.schemas.rows import Row, now
+from tempervol.service.naming import span_of, t_of, t_until
+from tempervol.service.schemas.rows import Row, instant_of, now
 from tempervol.service.schemas.specs import stored_spec
-from tempervol.service.schemas.views import Listing, RowResult, View, stamp
-from tempervol.store import jobs, observations, superseded
+from tempervol.service.schemas.views import Listing, RowResult, View, is_breach, stamp
+from tempervol.store import events, history, jobs, observations, superseded
 from tempervol.store.database import Connection
+from tempervol.store.events import EventRecord
 from tempervol.store.jobs import JobRecord
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
@@ -39,34 +40,39 @@ class Cancellation(View):
     observations: int = Field(description="Returns that the model is left with.")
 
 
-def replace_row(service: Service, model_id: str, t: int, row: Row) -> JobRecord:
+def replace_row(service: Service, model_id: str, name: int | str, row: Row) -> JobRecord:
     with service.writing(model_id) as (connection, model):
-        near = {each.t: each for each in observations.between(connection, model.key, t - 1, t + 1)}
-        if t not in near:
-            raise NotFoundError(f"There is no row t={t}. The last is t={model.accepted}.")
-        (given,), old = intake.checked(stored_spec(model.settings), [row]), near[t]
-        new = replace(old, data=given.data)
-        if given.instant not in (None, old.instant):
-            new = replace(new, time=given.time, instant=given.instant)
-            _check_time(new, near)
-        intake.check_room(intake.room_in_backlog(service, connection))
-        if new == old:
-            job = JobRecord(model.key, model.jobs + 1, "recompute", t, model.accepted)
-            return service.submit(connection, job)
+        return replace_rows(service, connection, model, {t_of(connection, model, name): row})
 
-        def reason(later: ObservationRecord) -> Reason | None:
-            served = later.result and later.t >= model.batch
-            return "replaced" if later.t == t else "recomputed" if served else None
 
-        _keep(connection, model, t, reason)
+def replace_rows(
+    service: Service, connection: Connection, model: ModelRecord, rows: Mapping[int, Row]
+) -> JobRecord:
+    """As one correction, in a transaction that has locked the model."""
+    near = {o.t: o for t in rows for o in history.posted(connection, model.key, t - 1, t + 1)}
+    revised = {t: _revised(model, near, t, row) for t, row in sorted(rows.items())}
+    changed = {t: new for t, new in revised.items() if new != near[t]}
+    for new in (new for t, new in changed.items() if new.instant != near[t].instant):
+        _check_time(new, near)
+    intake.check_room(intake.room_in_backlog(service, connection))
+    if not changed:
+        job = JobRecord(model.key, model.jobs + 1, "recompute", min(rows), model.accepted)
+        return service.submit(connection, job)
+    first = min(changed)
+    number = rewinding.clear_results(connection, model, first, changed)
+    for new in changed.values():
         observations.replace(connection, model.key, new)
-        observations.clear_results(connection, model.key, t)
-        return recompute(service, connection, model, t, model.accepted)
+    job = rewinding.recompute(service, connection, model, first, model.accepted)
+    what = "The row was" if len(changed) == 1 else f"{len(changed):,} rows were"
+    detail = f"{what} replaced. Results from t={first} on are being recomputed."
+    telling.tell(connection, model, "correction", first, detail, correction=number)
+    return job
 
 
-def withdraw(service: Service, model_id: str, after: int) -> JobRecord:
+def withdraw(service: Service, model_id: str, name: int | str) -> JobRecord:
     with service.writing(model_id) as (connection, model):
-        return _withdraw(service, connection, model, min(after, model.accepted))
+        after = min(t_until(connection, model, name), model.accepted)
+        return _withdraw(service, connection, model, after)
 
 
 def cancel(service: Service, model_id: str, number: int) -> Cancellation:
@@ -88,44 +94,62 @@ def cancel(service: Service, model_id: str, number: int) -> Cancellation:
 
 
 def audit(
-    service: Service, model_id: str, after: int, limit: int, t: int | None
+    service: Service, model_id: str, after: int, limit: int, name: int | str | None
 ) -> Listing[Superseded]:
     with service.reading(model_id) as (connection, model):
-        found = superseded.listed(connection, model.key, after, limit + 1, t)
+        found = superseded.listed(
+            connection, model.key, after, limit + 1, _named(connection, model, name)
+        )
     following = after + limit if len(found) > limit else None
     return Listing([*map(superseded_view, found[:limit])], following, stamp(model))
 
 
 def superseded_view(record: SupersededRecord) -> Superseded:
-    return Superseded.model_validate({**vars(record), **record.data, **(record.result or {})})
+    fields = {**vars(record), **record.data, **(record.result or {})}
+    return Superseded.model_validate({**fields, "breach": is_breach(fields)})
+
+
+def _named(connection: Connection, model: ModelRecord, name: int | str | None) -> list[int] | None:
+    """The t that a time has had. Its row may since have been withdrawn, or given another time."""
+    if not isinstance(name, str):
+        return None if name is None else [name]
+    first, last = span_of(name)
+    times = superseded.times(connection, model.key)
+    return [t for t, time in times if first <= instant_of(time) <= last]
 
 
 def _withdraw(
     service: Service, connection: Connection, model: ModelRecord, after: int
 ) -> JobRecord:
-    _keep(connection, model, after + 1, lambda _: "withdrawn")
+    gone = observations.times_between(connection, model.key, after + 1, model.accepted)
+    number = rewinding.keep_on_record(connection, model, after + 1, lambda _: "withdrawn")
     observations.delete_after(connection, model.key, after)
     jobs.withdraw_after(connection, model.key, after)
     last = max(after, 0)
-    return recompute(service, connection, model, last + 1, last, batch=min(model.batch, last))
-
-
-def _keep(
-    connection: Connection,
-    model: ModelRecord,
-    first: int,
-    reason: Callable[[ObservationRecord], Reason | None],
-) -> None:
-    number, time = superseded.last_correction(connection, model.key) + 1, now()
-    served = {model.summary["as_of"]["t"]: model.summary["forecast"]}
-    kept = [
-        SupersededRecord(
-            number, row.t, time, why, row.time, row.data, row.result, served.get(row.t)
+    batch = min(model.batch, last)
+    job = rewinding.recompute(service, connection, model, last + 1, last, batch=batch)
+    if gone:
+        events.undo(
+            connection, events.standing(connection, model.key, last + 1, gone[-1].t).values()
         )
-        for row in observations.between(connection, model.key, first, model.accepted)
-        if (why := reason(row))
-    ]
-    superseded.add(connection, model.key, kept)
+        detail = f"The rows from t={gone[0].t} to t={gone[-1].t} were withdrawn."
+        facts = {"detail": detail, "correction": number}
+        event = EventRecord("correction", gone[0].t, gone[0].time, now(), facts)
+        events.add(connection, model.key, [event])
+    return job
+
+
+def _revised(
+    model: ModelRecord, near: Mapping[int, ObservationRecord], t: int, row: Row
+) -> ObservationRecord:
+    if t not in near:
+        raise NotFoundError(f"There is no row t={t}. The last is t={model.accepted}.")
+    (given,), old = intake.checked(stored_spec(model.settings), [row]), near[t]
+    mark = {name: value for name, value in old.data.items() if name == "restart"}
+    new = replace(old, data={**mark, **given.data})
+    if given.instant in (None, old.instant):
+        return new
+    return replace(new, time=given.time, instant=given.instant)
 
 
 def _check_time(new: ObservationRecord, near: dict[int, ObservationRecord]) -> None:

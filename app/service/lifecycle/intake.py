@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
+from tempervol.service import faults
 from tempervol.service.context import Service
 from tempervol.service.errors import BusyError, ConflictError, InvalidError
 from tempervol.service.lifecycle.catalog import check_memory
@@ -68,11 +69,28 @@ def accept(
             )
         return job
 
+    job, fresh = plan(service, connection, model, rows, posted, mode)
+    check_room(room, job.last - max(model.applied, model.resume))
+    observations.append(connection, model.key, fresh)
+    job = replace(job, idempotency_key=idempotency_key, fingerprint=fingerprint)
+    return service.submit(connection, job, batch=job.last if job.mode == "batch" else model.batch)
+
+
+def plan(
+    service: Service,
+    connection: Connection,
+    model: ModelRecord,
+    rows: Sequence[Row],
+    posted: Sequence[ObservationRecord],
+    mode: Mode,
+) -> tuple[JobRecord, list[ObservationRecord]]:
+    """The job that these rows would make, and those of them that are new."""
+    spec = stored_spec(model.settings)
     order, fresh = reconcile(connection, model, rows, posted)
+    fresh = faults.with_holes_marked(connection, model, spec, fresh)
     last = fresh[-1].t if fresh else model.accepted
     if fresh:
         check_memory(service, spec, last)
-    check_room(room, last - max(model.applied, model.resume))
     job = JobRecord(
         model_key=model.key,
         number=model.jobs + 1,
@@ -80,11 +98,8 @@ def accept(
         first=fresh[0].t if fresh else last + 1,
         last=last,
         order=order if len(order) > len(fresh) else None,
-        idempotency_key=idempotency_key,
-        fingerprint=fingerprint,
     )
-    observations.append(connection, model.key, fresh)
-    return service.submit(connection, job, batch=last if job.mode == "batch" else model.batch)
+    return job, fresh
 
 
 def checked(spec: BaseSpec, rows: Sequence[Row]) -> list[ObservationRecord]:
@@ -122,7 +137,7 @@ def reconcile(
         stored = observations.during(connection, model.key, min(instants), max(instants))
         known = {row.instant: row for row in stored}
 
-    order, fresh = [], []
+    order, fresh, first_t = [], [], int(not stored_spec(model.settings).opens_with_a_level)
     for place, row in enumerate(posted):
         if (row.time is not None) != timed:
             raise InvalidError(
@@ -130,7 +145,7 @@ def reconcile(
                 "it. A model has a time on all its rows or on none."
             )
         if timed and (first := known.get(row.instant)):
-            if first.data != row.data:
+            if faults.without_marks(first.data) != faults.without_marks(row.data):
                 raise ConflictError(
                     f"{_label(rows, place)} differs from the row already given for that time, "
                     f"t={first.t}: {json.dumps(first.data)[:200]}. Nothing was stored. "
@@ -143,9 +158,7 @@ def reconcile(
                 f"{_label(rows, place)} is earlier than the row before it, at {latest.time}. "
                 "Times must increase: send rows oldest first. Nothing was stored."
             )
-        latest = replace(
-            row, t=latest.t + 1 if latest else int(model.settings["input"] == "returns")
-        )
+        latest = replace(row, t=latest.t + 1 if latest else first_t)
         known[row.instant] = latest
         order.append(latest.t)
         fresh.append(latest)

@@ -76,19 +76,21 @@ def unfinished(service: Service, numbers: dict[int, int]) -> dict[int, int]:
     return {key: numbers[key] for key, number in oldest.items() if number <= numbers[key]}
 
 
-def answers(service: Service, receipts: Receipts) -> Answers:
+def answers(service: Service, receipts: Receipts, prefix: str) -> Answers:
     with service.database.reading() as connection:
-        items = [_answer(connection, model_id, receipt) for model_id, receipt in receipts.items()]
+        items = [_answer(connection, *receipt, prefix) for receipt in receipts.items()]
     done, pending = (sum(item.status == status for item in items) for status in (200, 202))
     return Answers(done=done, pending=pending, refused=len(items) - done - pending, items=items)
 
 
-def _answer(connection: Connection, model_id: str, receipt: JobRecord | ServiceError) -> Answer:
+def _answer(
+    connection: Connection, model_id: str, receipt: JobRecord | ServiceError, prefix: str
+) -> Answer:
     if isinstance(receipt, ServiceError):
         return Answer(model=model_id, status=receipt.status, detail=str(receipt))
-    location = replies.location(model_id, receipt.number)
+    location = replies.location(prefix, model_id, receipt.number)
     try:
-        found = replies.reply_in(connection, find(connection, model_id, lock=False), receipt.number)
+        found = replies.reply_in(connection, receipt.model_key, receipt.number)
     except ServiceError as error:
         return Answer(model=model_id, status=error.status, detail=str(error), location=location)
     if isinstance(found, replies.Reply):

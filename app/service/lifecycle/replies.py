@@ -1,5 +1,6 @@
 """The reply to a post: its progress, and then its result."""
 
+from collections.abc import Iterable
 from typing import Literal
 from urllib.parse import quote
 
@@ -8,10 +9,11 @@ from pydantic import Field
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, NotFoundError
 from tempervol.service.schemas.views import RowResult, Stamp, View, row_result, stamp
-from tempervol.store import jobs, observations
+from tempervol.store import jobs, models, observations
 from tempervol.store.database import Connection
 from tempervol.store.jobs import JobRecord, Mode
 from tempervol.store.models import ModelRecord
+from tempervol.store.observations import ObservationRecord
 
 
 class NextForecast(Stamp):
@@ -43,8 +45,8 @@ class Progress(View):
     pending: int
 
 
-def location(model_id: str, number: int) -> str:
-    return f"/v1/models/{quote(model_id)}/jobs/{number}"
+def location(prefix: str, model_id: str, number: int) -> str:
+    return f"{prefix}/v1/models/{quote(model_id)}/jobs/{number}"
 
 
 def find_job(connection: Connection, model: ModelRecord, number: int) -> JobRecord:
@@ -56,10 +58,18 @@ def find_job(connection: Connection, model: ModelRecord, number: int) -> JobReco
 
 def reply(service: Service, model_id: str, number: int) -> Reply | Progress:
     with service.reading(model_id) as (connection, model):
-        return reply_in(connection, model, number)
+        return reply_in(connection, model.key, number)
 
 
-def reply_in(connection: Connection, model: ModelRecord, number: int) -> Reply | Progress:
+def awaited(service: Service, key: int, number: int) -> Reply | Progress:
+    with service.database.reading() as connection:
+        return reply_in(connection, key, number)
+
+
+def reply_in(connection: Connection, key: int, number: int) -> Reply | Progress:
+    """By the model's key: its id may have been given to another since the job was accepted."""
+    if (model := models.by_key(connection, key)) is None:
+        raise NotFoundError("The model was deleted while this request waited.")
     job = find_job(connection, model, number)
     if job.status == "withdrawn":
         raise ConflictError(
@@ -69,23 +79,29 @@ def reply_in(connection: Connection, model: ModelRecord, number: int) -> Reply |
     if job.summary is not None:
         order = job.order or range(job.first, job.last + 1)
         span = (min(order), max(order)) if order else (1, 0)
-        rows = observations.between(connection, model.key, *span)
-        results, stamped = {row.t: row_result(row) for row in rows}, stamp(model, job.summary)
-        outlook = job.summary["forecast"]
-        return Reply(
-            **stamped,
-            observations=job.last,
-            log_evidence=job.summary["log_evidence"],
-            forecast=outlook and NextForecast(**stamped, **outlook),
-            results=[results[t] for t in order if t in results],
-        )
+        return done(model, job, observations.between(connection, model.key, *span))
     if model.failure:
         raise ConflictError(f"The rows are stored, but applying them failed. {model.failure}")
     return progress(model, job)
 
 
+def done(model: ModelRecord, job: JobRecord, rows: Iterable[ObservationRecord]) -> Reply:
+    assert job.summary is not None
+    results, stamped = {row.t: row_result(row) for row in rows}, stamp(model, job.summary)
+    outlook = job.summary["forecast"]
+    return Reply(
+        **stamped,
+        observations=job.last,
+        log_evidence=job.summary["log_evidence"],
+        forecast=outlook and NextForecast(**stamped, **outlook),
+        results=[results[t] for t in job.order or range(job.first, job.last + 1) if t in results],
+    )
+
+
 def progress(model: ModelRecord, job: JobRecord) -> Progress:
-    before, report = 0 if model.resume else max(job.first, 1) - 1, job.progress or {}
+    report = dict(job.progress or {})
+    start = min(report.pop("start", 0), model.applied)  # of a replay
+    before = start if model.resume else max(job.first, 1) - 1
     total, done = max(job.last - before, 0), max(model.applied - before, 0)
     in_batch = 0 if model.applied or job.last < model.batch else model.batch
     return Progress(

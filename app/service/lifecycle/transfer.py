@@ -22,7 +22,7 @@ from tempervol.store.observations import ObservationRecord
 from tempervol.store.superseded import SupersededRecord
 
 Count = Annotated[int, Field(ge=0, le=10**9)]
-_POSTED = {"value", "values", "covariates"}
+_POSTED = {"value", "values", "covariates", "restart", "confirmed"}
 
 
 class KeyedPost(View):
@@ -68,7 +68,7 @@ def restore(service: Service, document: Export, new_id: str | None) -> tuple[str
     """Store it all, with a job to rebuild the cloud. Returns the id and that job."""
     spec = stored_spec({**document.settings.settled(), "id": new_id or document.settings.id})
     given, trail = document.observations, document.superseded
-    last = max(len(given) - (spec.input == "prices"), 0)
+    last = max(len(given) - spec.opens_with_a_level, 0)
     catalog.check_memory(service, spec, last)
     _check(document, spec, last)
     rows = [_as_posted(row) for row in given]
@@ -129,7 +129,7 @@ def _data(row: RowResult) -> dict[str, Any]:
 
 
 def _result(row: RowResult) -> dict[str, Any] | None:
-    found = set(RowResult.model_fields) - _POSTED - {"t", "time"}
+    found = set(RowResult.model_fields) - _POSTED - {"t", "time", "breach"}
     return row.model_dump(include=found, by_alias=True, exclude_unset=True) or None
 
 

@@ -127,7 +127,7 @@ def test_a_row_that_the_engine_fails_on_is_shown_and_can_be_corrected(client, mo
     "damage",
     [
         "UPDATE cloud_parts SET payload = substr(payload, 1, 300) WHERE model_key = 1",
-        "DELETE FROM cloud_parts WHERE model_key = 1 AND name = '0/000000'",
+        "DELETE FROM cloud_parts WHERE model_key = 1 AND name LIKE '0/000000%'",
     ],
     ids=["cut", "lost"],
 )
