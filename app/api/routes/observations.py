@@ -22,7 +22,7 @@ from tempervol.api.common import (
 from tempervol.service.analysis import record
 from tempervol.service.context import Service
 from tempervol.service.lifecycle import intake, replies, what_if
-from tempervol.service.naming import RowName, t_until
+from tempervol.service.naming import RowName
 from tempervol.service.schemas import queries
 from tempervol.service.schemas.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
 from tempervol.service.schemas.views import RowResult
@@ -113,11 +113,7 @@ def list_the_observations(
     service: TheService, model_id: ModelId, request: Request, query: Annotated[RowsQuery, Query()]
 ) -> object:
     """The rows with their results, oldest first. Rows still pending have none."""
-    after = query.after
-    if isinstance(after, str):
-        with service.reading(model_id) as (connection, model):
-            after = t_until(connection, model, after)
-    return page(request, record.rows(service, model_id, after, query.limit))
+    return page(request, record.rows(service, model_id, query.after, query.limit))
 
 
 async def outcome(

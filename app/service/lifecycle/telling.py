@@ -1,9 +1,12 @@
 """Decides what is news. It goes into the feed in the transaction that made it so."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tempervol.service.analysis import book_record
 from tempervol.service.context import Service
+from tempervol.service.errors import ServiceError
 from tempervol.service.lifecycle.applying import Applied
 from tempervol.service.schemas.rows import now
 from tempervol.service.schemas.views import is_breach
@@ -12,6 +15,8 @@ from tempervol.store.database import Connection
 from tempervol.store.events import EventRecord, EventType
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import Outcome
+
+logger = logging.getLogger(__name__)
 
 _News = tuple[EventType, int, str | None, dict[str, Any]]  # with the row's t, any book, and facts
 
@@ -37,6 +42,7 @@ def of_rows(
     if not fresh:
         return []
     found = [news for outcome in fresh for news in _of_row(model, outcome)]
+    found += _of_books(service, connection, model, fresh)
     if replayed:
         told = events.standing(connection, model.key, fresh[0].t, fresh[-1].t)
         holding = {news[:3] for news in found}
@@ -67,3 +73,20 @@ def _of_row(model: ModelRecord, outcome: Outcome) -> Iterator[_News]:
         amount = "The return" if value is None else f"A return of {value:.3g}{unit}"
         detail = f"{amount}{whose} had a tail probability of {chance:.1g}. Check that it is right."
         yield "outlier", t, None, {"detail": detail, "tail_probability": chance}
+
+
+def _of_books(
+    service: Service, connection: Connection, model: ModelRecord, fresh: Sequence[Outcome]
+) -> Iterator[_News]:
+    try:
+        found = book_record.breaches(service, connection, model, fresh[0].t, fresh[-1].t)
+    except (ServiceError, ValueError, ArithmeticError):  # no book may hold up its model
+        logger.exception("the books could not be tested", extra={"model_key": model.key})
+        return
+    new = {outcome.t for outcome in fresh}
+    for breach in (breach for breach in found if breach.t in new):
+        money = f" {breach.currency}" if breach.currency else ""
+        limit = "" if breach.var is None else f" of {breach.var:,.2f}{money}"
+        detail = f"The book's loss of {breach.loss:,.2f}{money} passed its 99% VaR{limit}."
+        facts = {"loss": breach.loss, "var": breach.var, "currency": breach.currency}
+        yield "breach", breach.t, breach.book, {"detail": detail, **facts}

@@ -40,6 +40,18 @@ def test_a_breach_is_flagged_told_and_counted(client):
     assert 'tempervol_events_total{type="breach"} 1.0' in client.get("/metrics").text
 
 
+def test_a_short_book_is_breached_by_a_rise(client):
+    path = calm(client)
+    book = {"currency": "USD", "positions": {"m": {"value": -1000}}}
+    assert client.put(f"{path}/books/desk", json=book).is_success
+    load(client, path, [0.1, 9], 30)
+    ok(client.put(f"{path}/observations/31", json={"value": 0.2}))
+    (breach,) = feed(client, "type=breach")
+    tested = ok(client.get(f"{path}/books/desk/backtest"))["rows"][-1]
+    assert (breach["book"], breach["t"], breach["currency"]) == ("desk", 32, "USD")
+    assert breach["loss"] == -tested["pnl"] > breach["var"] > 0
+
+
 def test_pages_filters_and_ids_that_outlive_their_model(client):
     for name in "ab":
         load(client, calm(client, name), [-9], 30)
