@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -71,6 +72,7 @@ def forecast(
     if kind and kind not in kinds.offered(panel="series" in settings):
         wanted = "one column" if "series" in settings else "several columns"
         fail(f"The kind {kind} takes {wanted}. Choose with `column=NAME`.")
+    table = replace(table, unit_guessed=False)  # the model takes the guess, so cannot confirm it
     try:
         spec = stored_spec({**settings, "kind": kind or settings["kind"]})
         overview = fitted_overview(spec, table, suggestion.score_last, query)

@@ -1,4 +1,4 @@
-"""Prints a model's overview for people. Returns are shown in percent, whatever the unit."""
+"""Prints a model's overview for people. Returns are in percent, and levels in their own unit."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -40,13 +40,10 @@ def print_risk(overview: dict[str, Any]) -> None:
 
 
 def _figures(overview: dict[str, Any]) -> Table:
-    scale = 100 if overview["model"]["unit"] == "decimal" else 1
-    level = f"{overview['level'] * 100:g}%"
+    model, level = overview["model"], f"{overview['level'] * 100:g}%"
 
     def figures(risk: dict[str, Any]) -> list[str]:
-        return [
-            f"{risk[name] * scale:#.3g}".rstrip(".") + "%" for name in ("var", "es", "volatility")
-        ]
+        return [_shown(model, risk[name], risk.get("name")) for name in ("var", "es", "volatility")]
 
     headings = ["", f"VaR {level}", f"ES {level}", "Volatility"]
     if "panel" not in overview:
@@ -64,6 +61,17 @@ def _figures(overview: dict[str, Any]) -> Table:
         shares = each["es_contribution"] / overview["risk"]["es"], each["min_variance_weight"]
         rows.append([each["name"], *figures(each), *(f"{share:z.1%}" for share in shares)])
     return _table([*headings, "Share of ES", "Min. var. weight"], rows)
+
+
+def _shown(model: dict[str, Any], value: float, series: str | None = None) -> str:
+    posted = model["input"].get(series) if isinstance(model["input"], dict) else model["input"]
+    if model["unit"] == "absolute" or posted == "levels":
+        return _amount(value)
+    return _amount(value * (100 if model["unit"] == "decimal" else 1)) + "%"
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
 
 
 def _tests(checks: Sequence[dict[str, Any]]) -> Table:

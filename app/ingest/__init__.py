@@ -1,7 +1,8 @@
 """Users' files, read as they were downloaded. Importing this package loads no parser."""
 
+from tempervol.ingest import archives, isolation
 from tempervol.ingest.errors import FileTooLargeError, ReadError
-from tempervol.ingest.limits import MAX_BYTES
+from tempervol.ingest.limits import MAX_BYTES, seconds_for
 from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.report import Choice, ReadWarning, Report, Skipped
 from tempervol.ingest.table import Table
@@ -21,14 +22,29 @@ __all__ = [
 
 
 def read_table(
-    data: bytes, options: ReadOptions | None = None, *, max_bytes: int = MAX_BYTES
+    data: bytes,
+    options: ReadOptions | None = None,
+    *,
+    max_bytes: int = MAX_BYTES,
+    isolate: bool = False,
 ) -> Table:
-    """Read a file of prices or returns, telling its format from its content.
+    """Read a file of prices, levels or returns, telling its format from its content.
+
+    Workbooks and Parquet are parsed in another process, with limits on its time and memory. With
+    `isolate`, so is text.
 
     Raises ReadError if the file is unreadable or ambiguous, and FileTooLargeError if it, or
     what it unpacks to, is over `max_bytes`.
     """
-    # Deferred, so that a server that never imports a file never pays for Polars.
+    options, report = options or ReadOptions(), Report()
+    data = archives.unpack(data, options.member, max_bytes, report)
+    if isolate or archives.is_workbook(data) or archives.is_parquet(data):
+        return isolation.isolated(seconds_for(len(data)), _parse, data, options, max_bytes, report)
+    return _parse(data, options, max_bytes, report)
+
+
+def _parse(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> Table:
+    # Deferred, so that a server never loads Polars itself.
     from tempervol.ingest.reader import read
 
-    return read(data, options or ReadOptions(), max_bytes)
+    return read(data, options, max_bytes, report)

@@ -23,6 +23,15 @@ def is_zip(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
+def is_workbook(data: bytes) -> bool:
+    """Of what `unpack` gives."""
+    return is_zip(data) or data.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1")
+
+
 def unpack(data: bytes, member: str | None, max_bytes: int, report: Report) -> bytes:
     """Take off every layer of compression. A workbook, itself a zip, comes back as it is."""
     check_size(len(data), max_bytes)

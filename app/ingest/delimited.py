@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from io import StringIO
 
@@ -15,6 +16,7 @@ from tempervol.ingest.options import DELIMITERS, ReadOptions
 from tempervol.ingest.report import Report
 
 _NO_DELIMITER = "\x1f"
+_SPACED_NUMBERS = r"[0-9]  +[-+]?[0-9.]"
 _OTHER_FORMATS = (
     (r"\s*(?i:<!doctype|<html|<\?xml|<table)", "a web page or XML, perhaps a failed download"),
     (r'\s*(?:\{\s*"|\[\s*[\[{])', "JSON"),
@@ -40,7 +42,20 @@ def read_delimited(text: str, options: ReadOptions, report: Report) -> Grid:
     delimiter = delimiter or _NO_DELIMITER
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
+    elif delimiter == "\t" and pl.Series([text]).str.contains(_SPACED_NUMBERS).any():
+        text = _with_tabs_for_spaces(text)
     return _split_regular(text, delimiter) or _split_irregular(text, delimiter)
+
+
+def _with_tabs_for_spaces(text: str) -> str:
+    """Mend the lines in which an editor turned a tab into spaces."""
+    lines, spaced = text.split("\n"), re.compile(_SPACED_NUMBERS).search
+    widths = Counter(line.count("\t") + 1 for line in lines[:1000] if line and not spaced(line))
+    width = max(widths, key=widths.__getitem__, default=0)
+    for place, line in enumerate(lines):
+        if spaced(line) and len(cells := re.split(r"\s*\t\s*|  +", line.strip())) == width:
+            lines[place] = "\t".join(cells)
+    return "\n".join(lines)
 
 
 def _detect(text: str, options: ReadOptions) -> str:

@@ -213,7 +213,12 @@ def _rescalings(track: Track, moves: Floats, label: Label) -> Iterator[Fault]:
             yield Fault("switch", track.name, what, (row,), row, row + BEARS_FOR, factor)
             continue
         ratio = _SPLITS[np.abs(np.log(_SPLITS) - size).argmin()]
-        usual, _ = _usual(sizes, place, place + 1)
+        usual, moving = _usual(sizes, place, place + 1)
+        # A rate stands still between its steps, and nobody splits a share that is so cheap.
+        if 2 * moving < min(len(sizes) - 1, _BEFORE) or (
+            moves[place] < 0 and track.values[place] < 5
+        ):
+            continue
         # On the day of a split the price also makes a usual move, and no more. A crash lands
         # anywhere, comes in a wild market, and has wild days beside it.
         tolerance = min(max(5 * usual, 0.01), 0.025 if ratio < 2 else 0.06 if ratio < 4 else 0.12)

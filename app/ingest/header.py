@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -9,19 +10,27 @@ from tempervol.ingest import shapes
 from tempervol.ingest.errors import ReadError, quote
 from tempervol.ingest.grid import Row, first_true
 from tempervol.ingest.layout import Block
-from tempervol.ingest.options import ReadOptions
+from tempervol.ingest.options import ReadOptions, Unit
 from tempervol.ingest.report import Report
 from tempervol.ingest.vocabulary import Role, role_of, split_name
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column of the table: its field ("Close", or "" if unnamed), and its ticker if any."""
+    """A column of the table: its field ("Close", or "" if unnamed), and its ticker if any.
+
+    The rest is what its values showed: a role, its place in a bar, the unit of its returns, and
+    why it should not be read unless it is asked for.
+    """
 
     index: int
     field: str
     series: str | None
     sample: list[str]
+    found: Role | None = None
+    bar: tuple[int, str] | None = None
+    unit: Unit | None = None
+    doubt: str | None = None
 
     @property
     def name(self) -> str:
@@ -29,7 +38,18 @@ class Column:
 
     @property
     def role(self) -> Role:
-        return role_of(self.field)
+        return self.found or role_of(self.field)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        if self.role is Role.TIME:
+            return False
+        cells = self.sample[:60]
+        return (
+            self.role <= Role.RETURN
+            or (shapes.mostly(shapes.NUMBER, cells) and not shapes.mostly(shapes.DATE, cells))
+            or all(map(shapes.is_gap, cells))
+        )
 
 
 def name_columns(block: Block, options: ReadOptions, report: Report) -> list[Column]:

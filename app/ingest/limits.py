@@ -5,6 +5,12 @@ from tempervol.ingest.errors import FileTooLargeError
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 60_000_000
+MAX_MEMORY = 4_000_000_000
+
+
+def seconds_for(size: int) -> float:
+    """How long a file of this many bytes may take to parse, on a slow and busy machine."""
+    return 60 + size / 1e6
 
 
 def check_size(size: int, max_bytes: int, what: str = "The file") -> None:

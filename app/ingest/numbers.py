@@ -41,7 +41,12 @@ class NumberReader:
     options: ReadOptions
     report: Report
 
-    def read(self, name: str, cells: pl.Series, lines: pl.Series) -> Numbers:
+    def read(
+        self, name: str, cells: pl.Series, lines: pl.Series, *, codes: bool = False
+    ) -> Numbers:
+        """With `codes`, a lone capital letter is a gap, as among a research database's returns."""
+        if codes:
+            cells = cells.set(cells.str.contains(r"^\.?[A-Z]$").fill_null(False), None)
         if self.options.missing:
             cells = cells.set(cells.is_in(self.options.missing).fill_null(False), None)
         values = cells.cast(pl.Float64, strict=False)
@@ -116,6 +121,18 @@ class NumberReader:
             "unreadable_values",
             f"Line {lines[row]}: {problem}. Such values became gaps: {unreadable.sum()} in all.",
         )
+
+
+def roughly(cells: pl.Series) -> Floats:
+    """Numbers to judge a column by, with NaN for whatever is not one. It refuses nothing."""
+    values = cells.cast(pl.Float64, strict=False)
+    if values.null_count() - cells.null_count() > len(cells) / 50:
+        bare = _undecorated(cells)
+        values = _to_floats(bare, _evident_mark(bare) or "point")
+    array = values.to_numpy(writable=True)
+    array[(np.abs(array) > 1e100) | (np.abs(array) < 1e-100) & (array != 0)] = np.nan
+    array[np.isin(array, GAP_NUMBERS)] = np.nan
+    return array
 
 
 def _shows_point(cell: str | None) -> bool:

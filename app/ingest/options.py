@@ -10,8 +10,8 @@ from tempervol.ingest.limits import MAX_BYTES
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
 
-Input = Literal["prices", "returns"]
-Unit = Literal["percent", "decimal"]
+Input = Literal["prices", "returns", "levels"]
+Unit = Literal["percent", "decimal", "absolute"]
 
 
 class ReadOptions(BaseModel):
@@ -22,9 +22,21 @@ class ReadOptions(BaseModel):
     column: tuple[str, ...] = Field(
         (), description="A column or ticker to read; repeat for several. Default: adjusted close."
     )
-    input: Input | None = Field(None, description="Whether the values are prices or returns.")
+    input: Input | None = Field(
+        None, description="What the values are. Levels, such as yields, can be zero or negative."
+    )
+    levels: tuple[str, ...] = Field(
+        (), description="A column of levels among columns of prices; repeat for several."
+    )
     unit: Unit | None = Field(
-        None, description="Unit of returns: percent (1.5 is 1.5%) or decimal (0.015)."
+        None,
+        description="Unit of returns: percent (1.5 is 1.5%), decimal (0.015) or absolute (money).",
+    )
+    returns_are: Literal["net", "gross"] | None = Field(
+        None, description="Whether a rise of 1.5% is written as 0.015 (net) or 1.015 (gross)."
+    )
+    faults: Literal["warn", "mend", "accept"] = Field(
+        "warn", description="What to do with bad ticks, splits and switches of unit in a price."
     )
     non_positive: Literal["refuse", "missing"] = Field(
         "refuse", description="What to do with a zero or negative price."
@@ -40,6 +52,12 @@ class ReadOptions(BaseModel):
     )
     since: str | None = Field(None, description="Leave out the rows before this date, YYYY-MM-DD.")
     time_column: str | None = Field(None, description="The column of times, or 'none'.")
+    row_order: Literal["oldest_first", "newest_first"] | None = Field(
+        None, description="The order of rows that have no times."
+    )
+    align: Literal["day", "none"] = Field(
+        "day", description="Whether daily series stamped at different hours share a row by day."
+    )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="Order of day, month and year in dates such as 03/04/2020."
     )

@@ -1,78 +1,126 @@
 """The reader's stages, from bytes to a Table."""
 
 import re
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from tempervol.ingest.archives import is_zip, unpack
+from tempervol.ingest import bars, meaning
+from tempervol.ingest.archives import is_parquet, is_workbook
 from tempervol.ingest.decoding import decode
 from tempervol.ingest.delimited import read_delimited
 from tempervol.ingest.errors import ReadError, listing, quote
 from tempervol.ingest.grid import Grid
 from tempervol.ingest.header import name_columns
 from tempervol.ingest.layout import find_block
-from tempervol.ingest.meaning import settle_input, settle_unit
-from tempervol.ingest.numbers import NumberReader
-from tempervol.ingest.options import ReadOptions
+from tempervol.ingest.numbers import NumberReader, roughly
+from tempervol.ingest.options import Input, ReadOptions, Unit
 from tempervol.ingest.parquet import read_parquet
-from tempervol.ingest.prices import require_positive, warn_of_splits
 from tempervol.ingest.report import Report
-from tempervol.ingest.series import Series, align, from_date, in_order
-from tempervol.ingest.sources import Source, choose_sources, list_sources
-from tempervol.ingest.table import DAY, Table
+from tempervol.ingest.screening import require_positive, screen
+from tempervol.ingest.series import Series, align, by_day, from_date, in_order
+from tempervol.ingest.sources import Source, bar_of, choose_sources, list_sources
+from tempervol.ingest.table import Floats, Table
 from tempervol.ingest.timeline import Timeline, find_timelines
 from tempervol.ingest.times import Times, parse_times, to_iso
+from tempervol.ingest.vocabulary import Role
 from tempervol.ingest.workbooks import read_workbook
 
-_LEGACY_EXCEL = b"\xd0\xcf\x11\xe0"
 _GAPS_LISTED = 5
 
 
-def read(data: bytes, options: ReadOptions, max_bytes: int) -> Table:
-    report = Report()
+def read(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> Table:
+    """`data` has been unpacked."""
     block = find_block(_load(data, options, max_bytes, report), options, report)
     columns = name_columns(block, options, report)
     timelines = find_timelines(block, columns, options, report)
-    sources = list_sources(block.body, columns, timelines, options, report)
+    body, timed = block.body, bool(timelines)
+    if not timed and options.row_order == "newest_first":
+        report.choose("row order in the file", "newest first", "as asked", "row_order")
+        body = body.take(slice(None, None, -1))
+    sources = list_sources(body, columns, timelines, options, report)
     chosen = choose_sources(sources, options.column, report)
-    every, zoned = _parse(block.body, chosen, timelines, options, report)
+    every, zoned = _parse(body, chosen, sources, timelines, options, report)
     if options.since:
-        every = from_date(every, options.since, bool(timelines), report)
+        every = from_date(every, options.since, timed, report)
     names = [series.name for series in every]
     every = _without_empty(every, bool(options.column), report)
+    if timed:
+        every = in_order(every, options.duplicates, zoned, report)
+        if options.align == "day" and (daily := by_day(every)):
+            reason = "the series are daily, and stamped at different hours"
+            report.choose("alignment", "by day", reason, "align")
+            every, zoned = daily, False
+    elif len({len(series.values) for series in every}) > 1:
+        raise ReadError(
+            f"The series {listing(names)} differ in length, and no times line them up. "
+            "Read one with `column=NAME`, or set `time_column=NAME`.",
+            option="column",
+        )
     _note_gaps(every, report)
-    if timelines:
-        every = in_order(every, options.duplicates, report)
+    table = _understood(every, timed, zoned, options, report)
+    if options.column:
+        gaps = np.full(len(table), np.nan)
+        table = replace(table, columns={name: table.columns.get(name, gaps) for name in names})
+    return replace(table, available=[source.name for source in sources])
+
+
+def _understood(
+    every: list[Series], timed: bool, zoned: bool, options: ReadOptions, report: Report
+) -> Table:
+    """Settle what the values are, line the series up, and screen them."""
 
     def when(stamp: int) -> str:
-        return f" on {to_iso(Times(pl.Series([stamp]), zoned))[0]}" if timelines else ""
+        return f" on {to_iso(Times(pl.Series([stamp]), zoned))[0]}" if timed else ""
 
-    kind, unit = settle_input(every, options, report), None
-    if kind == "prices":
-        every = [require_positive(series, options.non_positive, when, report) for series in every]
-        for series in every:
-            warn_of_splits(series, when, report)
-    else:
-        steps = np.diff(every[0].stamps)
-        intraday = bool(timelines and len(steps) and np.median(steps) < DAY / 2)
-        unit = settle_unit(every, intraday, options.unit, report)
+    inputs = meaning.settle_inputs(every, timed, options, report)
+    kind: Input = "prices" if "prices" in inputs.values() else inputs[every[0].name]
+    unit: Unit | None = "absolute" if kind == "levels" else None
+    guessed, return_type = False, None
+    if kind == "returns":
+        every = meaning.as_net_returns(every, options, report)
+        unit, guessed = meaning.settle_unit(every, timed, options.unit, report)
+        return_type = meaning.return_type(every, report)
+    every = align(
+        [
+            require_positive(series, options.non_positive, when, report)
+            if inputs[series.name] == "prices"
+            else replace(series, bars=None)
+            for series in every
+        ]
+    )
+    stamps, lines = every[0].stamps, every[0].lines
+    times = to_iso(Times(pl.Series(stamps), zoned)) if timed else None
 
-    stamps, lines, values = align(every)
-    times = to_iso(Times(pl.Series(stamps), zoned)) if timelines else None
-    if options.column:
-        values = {name: values.get(name, np.full(len(stamps), np.nan)) for name in names}
-    guessed = bool(unit) and not options.unit and not any(each.marked_percent for each in every)
-    available = [source.name for source in sources]
-    return Table(times, values, lines, kind, unit, guessed, available, report)
+    def label(row: int) -> str:
+        return times[row] if times else f"line {lines[row]}"
+
+    forms = {name: str(unit) if own == "returns" else own for name, own in inputs.items()}
+    every, accepted = screen(every, forms, stamps if timed else None, label, options.faults, report)
+    return Table(
+        times=times,
+        columns={series.name: series.values for series in every},
+        lines=lines,
+        input=kind,
+        unit=unit,
+        unit_guessed=guessed,
+        available=[],
+        report=report,
+        stamps=stamps if timed else None,
+        levels=tuple(name for name, own in inputs.items() if own == "levels"),
+        bars={series.name: series.bars for series in every if series.bars is not None},
+        return_type=return_type,
+        accepted=tuple(accepted),
+    )
 
 
 def _load(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> Grid:
-    data = unpack(data, options.member, max_bytes, report)
-    if is_zip(data) or data.startswith(_LEGACY_EXCEL):
+    if is_workbook(data):
         report.choose("format", "workbook", "from the first bytes")
         return read_workbook(data, options.sheet, report)
-    if data.startswith(b"PAR1"):
+    if is_parquet(data):
         report.choose("format", "Parquet", "from the first bytes")
         return read_parquet(data, max_bytes, report)
     return read_delimited(decode(data, options.encoding, report), options, report)
@@ -81,6 +129,7 @@ def _load(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> 
 def _parse(
     body: Grid,
     chosen: list[Source],
+    sources: list[Source],
     timelines: list[Timeline],
     options: ReadOptions,
     report: Report,
@@ -88,6 +137,10 @@ def _parse(
     """Parse the chosen sources, each column once. Also tell whether the times are in UTC."""
     numbers = NumberReader(body, options, report)
     clocks: dict[int, tuple[Grid, Times]] = {}
+    siblings = defaultdict(list)
+    for source in sources:
+        if source.column.role is not Role.UNKNOWN:
+            siblings[source.series].append(source)
     every = []
     for source in chosen:
         # Of tables side by side, a column belongs to the nearest times on its left.
@@ -99,13 +152,37 @@ def _parse(
         if source.rows is not None:
             cells, lines = cells.gather(source.rows), lines.gather(source.rows)
             stamps = stamps.gather(source.rows) if timelines else stamps.head(len(cells))
-        parsed = numbers.read(source.name, cells, lines)
-        percent = parsed.has_percent_sign or bool(re.search(r"(?i)%|percent", source.column.field))
-        role = source.column.role
+        column = source.column
+        parsed = numbers.read(source.name, cells, lines, codes=column.role is Role.RETURN)
+        percent = parsed.has_percent_sign or bool(re.search(r"(?i)%|percent", column.field))
         every.append(
-            Series(source.name, role, percent, parsed.values, lines.to_numpy(), stamps.to_numpy())
+            Series(
+                source.name,
+                column.field,
+                column.role,
+                "percent" if percent else column.unit,
+                parsed.values,
+                lines.to_numpy(),
+                stamps.to_numpy(),
+                _bars(rows, source, siblings[source.series], parsed.values),
+            )
         )
     return every, any(times.zoned for _, times in clocks.values())
+
+
+def _bars(rows: Grid, source: Source, siblings: list[Source], close: Floats) -> Floats | None:
+    """The close counts whatever is wrong with its bar, so nothing here refuses the file."""
+    if not (parts := bar_of(source, siblings)):
+        return None
+
+    def values(part: str) -> Floats:
+        if part not in parts or parts[part] is source.column:
+            return close if part in parts else np.full(len(close), np.nan)
+        cells = rows.column(parts[part].index)
+        return roughly(cells if source.rows is None else cells.gather(source.rows))
+
+    opens_highs_lows = np.array([values(part) for part in ("open", "high", "low")]).T
+    return bars.adjusted(opens_highs_lows, close, values("close"))
 
 
 def _timed_rows(

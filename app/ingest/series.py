@@ -1,30 +1,44 @@
 """Parsed series: put in order of time, rid of repeats, and aligned with one another."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from tempervol.ingest.errors import ReadError, quote
 from tempervol.ingest.limits import check_shape
+from tempervol.ingest.options import Unit
 from tempervol.ingest.report import Report
-from tempervol.ingest.table import Floats, Integers
+from tempervol.ingest.table import DAY, Floats, Integers
 from tempervol.ingest.vocabulary import Role
+
+_ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Values with their lines and stamps. Without times, the stamps are row numbers."""
+    """Values with their lines and stamps. Without times, the stamps are row numbers.
+
+    `field` is its column's name, and `unit` is one that the file states.
+    """
 
     name: str
+    field: str
     role: Role
-    marked_percent: bool
+    unit: Unit | None
     values: Floats
     lines: Integers
     stamps: Integers
+    bars: Floats | None = None
 
     def take(self, rows: Integers) -> "Series":
         return replace(
-            self, values=self.values[rows], lines=self.lines[rows], stamps=self.stamps[rows]
+            self,
+            values=self.values[rows],
+            lines=self.lines[rows],
+            stamps=self.stamps[rows],
+            bars=None if self.bars is None else self.bars[rows],
         )
 
 
@@ -40,7 +54,7 @@ def from_date(every: list[Series], since: str, timed: bool, report: Report) -> l
     return kept
 
 
-def in_order(every: list[Series], duplicates: str, report: Report) -> list[Series]:
+def in_order(every: list[Series], duplicates: str, zoned: bool, report: Report) -> list[Series]:
     steps = np.concatenate([np.diff(series.stamps) for series in every[:20]])
     rising, falling = (steps > 0).any(), (steps < 0).any()
     found = "mixed" if rising and falling else "newest first" if falling else "oldest first"
@@ -51,8 +65,8 @@ def in_order(every: list[Series], duplicates: str, report: Report) -> list[Serie
             "The rows were not in order of time and have been sorted. "
             "If that is a surprise, check `date_order=ORDER`.",
         )
-    ordered = [series.take(np.argsort(series.stamps, kind="stable")) for series in every]
-    kept = [_without_repeats(series, duplicates) for series in ordered]
+    ordered = [*map(_sorted, every)]
+    kept = [_without_repeats(series, duplicates, zoned) for series in ordered]
     dropped = [
         np.setdiff1d(before.lines, after.lines)
         for before, after in zip(ordered, kept, strict=True)
@@ -63,7 +77,13 @@ def in_order(every: list[Series], duplicates: str, report: Report) -> list[Serie
     return kept
 
 
-def _without_repeats(series: Series, duplicates: str) -> Series:
+def _sorted(series: Series) -> Series:
+    if (series.stamps[1:] >= series.stamps[:-1]).all():
+        return series
+    return series.take(np.argsort(series.stamps, kind="stable"))
+
+
+def _without_repeats(series: Series, duplicates: str, zoned: bool) -> Series:
     repeats = np.diff(series.stamps) == 0
     if not repeats.any():
         return series
@@ -71,6 +91,14 @@ def _without_repeats(series: Series, duplicates: str) -> Series:
     conflicts = repeats & (earlier != later) & ~(np.isnan(earlier) & np.isnan(later))
     if duplicates == "refuse" and conflicts.any():
         row = int(conflicts.argmax())
+        if not zoned and (zone := _zone_that_repeats(int(series.stamps[row]))):
+            raise ReadError(
+                f"line {series.lines[row]} has the same time, in the hour that is repeated when "
+                "the clocks go back. Name the file's zone, as in "
+                f"`timezone={zone}`, and both rows are read.",
+                line=int(series.lines[row + 1]),
+                option="timezone",
+            )
         raise ReadError(
             f"{quote(series.name)} is {later[row]}, but line {series.lines[row]} gives "
             f"{earlier[row]} for the same time. Set `duplicates=first` or `duplicates=last`, "
@@ -82,18 +110,66 @@ def _without_repeats(series: Series, duplicates: str) -> Series:
     return series.take(np.flatnonzero(keep))
 
 
-def align(every: list[Series]) -> tuple[Integers, Integers, dict[str, Floats]]:
-    """The stamps of all the series together, each one's first line, and the values at them."""
+def _zone_that_repeats(stamp: int) -> str | None:
+    if not 0 < stamp < 50_000 * DAY:
+        return None
+    moment = datetime(1970, 1, 1) + timedelta(microseconds=stamp)
+    for name in _ZONES:
+        first, second = (moment.replace(tzinfo=ZoneInfo(name), fold=n).timestamp() for n in (0, 1))
+        if first < second:
+            return name
+    return None
+
+
+def by_day(every: list[Series]) -> list[Series] | None:
+    """Daily series that are stamped at different hours, stamped by day. None for any others."""
+    if len(every) < 2 or not any((series.stamps % DAY).any() for series in every):
+        return None
+    daily = []
+    for series in every:
+        known = series.take(np.flatnonzero(~np.isnan(series.values)))
+        days = trading_dates(known.stamps)
+        if days is None:
+            return None
+        daily.append((known, replace(known, stamps=days)))
+    before, after = (
+        len(np.unique(np.concatenate([pair[k].stamps for pair in daily]))) for k in (0, 1)
+    )
+    return [series for _, series in daily] if before > 1.2 * after else None
+
+
+def trading_dates(stamps: Integers) -> Integers | None:
+    """The midnight of each stamp's trading day; None unless each day has one stamp at most.
+
+    In UTC, a Monday in Tokyo begins on Sunday. So the day is the one that avoids weekends.
+    """
+    shifted = [(stamps + shift) // DAY for shift in (0, DAY // 2, -DAY // 2)]
+    distinct = [days for days in shifted if (np.diff(days) > 0).all()]
+    if not distinct or (len(stamps) > 1 and np.median(np.diff(stamps)) < 0.8 * DAY):
+        return None
+    return min(distinct, key=lambda days: ((days + 3) % 7 >= 5).sum()) * DAY
+
+
+def align(every: list[Series]) -> list[Series]:
+    """The series on the stamps of them all. A row's line is the first that it draws on."""
     first = every[0]
     if all(np.array_equal(series.stamps, first.stamps) for series in every):
-        return first.stamps, first.lines, {series.name: series.values for series in every}
+        return every
     stamps = np.unique(np.concatenate([series.stamps for series in every]))
     check_shape(len(stamps), len(every))
     lines = np.full(len(stamps), np.iinfo(np.int64).max)
-    columns = {}
+    aligned = []
     for series in every:
         rows = np.searchsorted(stamps, series.stamps)
         lines[rows] = np.minimum(lines[rows], series.lines)
-        columns[series.name] = np.full(len(stamps), np.nan)
-        columns[series.name][rows] = series.values
-    return stamps, lines, columns
+        bars = None if series.bars is None else spread(series.bars, rows, len(stamps))
+        values = spread(series.values, rows, len(stamps))
+        aligned.append(replace(series, values=values, lines=lines, stamps=stamps, bars=bars))
+    return aligned
+
+
+def spread(values: Floats, rows: Integers, count: int) -> Floats:
+    """`count` rows, of which `rows` have the values and the rest are gaps."""
+    wide = np.full((count, *values.shape[1:]), np.nan)
+    wide[rows] = values
+    return wide

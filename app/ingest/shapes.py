@@ -32,7 +32,9 @@ _DATES = (
     rf"\d{{4}}[-/\s]{_WORD}[-/\s]\d",
     r"\d{8}[T\s\-]+\d{1,2}:?\d{2}",
     r"\d{4}(?:[-/M年]\d{1,2}月?|[-\s]?Q[1-4])$",
-    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}[-\s]\d{4}$",
+    r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?[-/\s']{0,2}(?:\d\d){1,2}$",
+    r"(?:\d\d){1,2}[-/\s](?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}$",
+    r"(?:\d\d?[-/]|Q[1-4][-/\s]?)(?:19|20)\d\d$",
 )
 DATE = rf"(?i)^{WEEKDAY}?(?:{'|'.join(_DATES)})"
 CLOCK = r"^\d{1,2}:\d{2}"

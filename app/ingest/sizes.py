@@ -8,8 +8,9 @@ from tempervol.ingest.table import DAY, Floats, Integers
 # the two lie wild assets in decimals, and short bonds or pegged currencies in percent.
 PERCENT_ABOVE = 0.15
 DOUBTFUL = (0.035, 0.18)
+MONEY_ABOVE = 40.0  # no asset usually moves 40% a day
 _SD_OVER_MEDIAN = 1.48
-_TRADING_DAY = 0.3  # of a day: the rest of it adds little variance
+_SHORTEST_SESSION = 0.25  # of a day
 
 
 def robust_size(values: Floats) -> float:
@@ -24,7 +25,10 @@ def trading_days(stamps: Integers | None) -> float:
     if stamps is None or len(stamps) < 2:
         return 1.0
     days = float(np.median(np.diff(stamps))) / DAY
-    return max(days * 5 / 7, 1.0) if days >= _TRADING_DAY else max(days / _TRADING_DAY, 1e-6)
+    if days >= 0.8:
+        return max(days * 5 / 7, 1.0)
+    per_row = (1 + np.count_nonzero(np.diff(stamps // DAY))) / len(stamps)
+    return max(days, min(float(per_row), days / _SHORTEST_SESSION), 1e-9)
 
 
 def either_unit(size: float) -> str:

@@ -2,19 +2,20 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import polars as pl
 
-from tempervol.ingest import shapes
+from tempervol.ingest import grouping, shapes
 from tempervol.ingest.errors import ReadError, listing, quote
-from tempervol.ingest.grid import Grid, first_true
+from tempervol.ingest.grid import Grid
 from tempervol.ingest.header import Column
-from tempervol.ingest.limits import check_shape
 from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.report import Report
-from tempervol.ingest.timeline import Timeline, named_column
-from tempervol.ingest.vocabulary import Role, find_name
+from tempervol.ingest.roles import with_roles
+from tempervol.ingest.timeline import Timeline
+from tempervol.ingest.vocabulary import UNADJUSTED, Role, find_name, part_of
 
 _REASONS = {
     Role.ADJUSTED: "the adjusted close",
@@ -45,22 +46,27 @@ def list_sources(
 ) -> list[Source]:
     times = {column.index for timeline in timelines for column in timeline.columns}
     others = [column for column in columns if column.index not in times]
-    key = _series_column(body, others, timelines, options)
-    numeric = [column for column in others if column is not key and _is_numeric(column)]
+    key = grouping.series_column(body, others, timelines, options)
+    numeric = [column for column in others if column is not key and column.is_numeric]
     if not numeric:
         raise ReadError(
             f"None of the columns {listing(column.name for column in columns)} holds values. "
             "If one should, check `delimiter=NAME` and `time_column=NAME`.",
             option="delimiter",
         )
-    if timelines and not any(column.field for column in numeric):
-        numeric = _name_bars(numeric, report)
+    groups = [] if key is None else grouping.groups(body, key)
+    if not any(column.series for column in numeric):
+        rows = body.take(max((rows for _, rows in groups), key=len)) if groups else body
+
+        @cache
+        def newest_first() -> bool:
+            return bool(timelines) and timelines[0].runs_backwards(rows, options)
+
+        numeric = with_roles(rows, numeric, newest_first, report)
     if key is None:
         sources = [Source(column.name, column, column.series) for column in numeric]
     else:
         report.choose("layout", "long", f"{quote(key.name)} names the series", "series_column")
-        groups = _groups(body, key)
-        check_shape(1, len(groups))
         sources = [Source(c.name, c, name, rows) for name, rows in groups for c in numeric]
     if len({source.series for source in sources}) > 1:
         sources = [replace(s, name=f"{s.series} {s.name}") if s.series else s for s in sources]
@@ -82,74 +88,20 @@ def choose_sources(sources: list[Source], wanted: tuple[str, ...], report: Repor
     return _distinctly_named(chosen)
 
 
-def _is_numeric(column: Column) -> bool:
-    if column.role is Role.TIME:
-        return False
-    cells = column.sample[:60]
-    return (
-        column.role <= Role.RETURN
-        or (shapes.mostly(shapes.NUMBER, cells) and not shapes.mostly(shapes.DATE, cells))
-        or all(map(shapes.is_gap, cells))
-    )
-
-
-def _series_column(
-    body: Grid, columns: list[Column], timelines: list[Timeline], options: ReadOptions
-) -> Column | None:
-    """The column that tells apart the rows of several series, if the layout is long."""
-    if options.series_column == "none":
-        return None
-    if options.series_column:
-        return named_column(options.series_column, columns, "series_column")
-    labels = [c for c in columns if c.role is Role.SERIES or not _is_numeric(c)]
-    labels = [c for c in labels if c.role is not Role.TIME and body.column(c.index).n_unique() > 1]
-    if len(timelines) != 1 or not labels:
-        return None
-    times = timelines[0].texts(body).alias("time")
-    distinct = times.n_unique()
-    for column in sorted(labels, key=lambda column: column.role is not Role.SERIES):
-        names = body.column(column.index)
-        pairs = pl.DataFrame([times, names]).n_unique()
-        if column.role is Role.SERIES and pairs > distinct:
-            return column
-        if pairs == len(body) >= 1.2 * distinct and names.n_unique() < len(body):
-            return column
-    return None
-
-
-def _groups(body: Grid, key: Column) -> list[tuple[str, pl.Series]]:
-    names = body.column(key.index).alias("name")
-    row = first_true(names.is_null())
-    if row is not None:
-        raise ReadError(
-            f"{quote(key.name)} is empty, so the row belongs to no series. "
-            "Fill it in, or change `series_column=NAME`.",
-            line=body.lines[row],
-            option="series_column",
-        )
-    groups = names.to_frame().with_row_index().group_by("name", maintain_order=True).agg("index")
-    check_shape(1, groups.height)
-    return list(zip(groups["name"], groups["index"], strict=True))
-
-
-def _name_bars(columns: list[Column], report: Report) -> list[Column]:
-    """Recognise unnamed open, high, low and close by the way they bound one another."""
-    four = columns[:4]
-    if len(four) < 4 or len({len(column.sample) for column in four}) > 1:
-        return columns
-    prices = [
-        pl.Series(c.sample, dtype=pl.String).str.replace(",", ".").cast(pl.Float64, strict=False)
-        for c in four
-    ]
-    for names in (("open", "high", "low", "close"), ("low", "high", "open", "close")):
-        bar = dict(zip(names, prices, strict=True))
-        low, high = bar["low"], bar["high"]
-        inside = bar["open"].is_between(low, high) & bar["close"].is_between(low, high) & (low > 0)
-        if inside.sum() > 0.9 * len(inside):
-            report.choose("names", ", ".join(names), "high and low bound the other two", "column")
-            named = [replace(column, field=name) for column, name in zip(four, names, strict=True)]
-            return named + columns[4:]
-    return columns
+def bar_of(source: Source, sources: list[Source]) -> dict[str, Column]:
+    """The columns of a price's open, high and low, and of the close that they belong with."""
+    column = source.column
+    found: dict[str, Column] = {}
+    for other in (each.column for each in sources if each.series == source.series):
+        if column.bar:
+            part = other.bar[1] if other.bar and other.bar[0] == column.bar[0] else None
+        else:
+            part = "close" if other.role in UNADJUSTED else part_of(other.field)
+        if part and (part not in found or other.role < found[part].role):
+            found[part] = other
+    if column.role is not Role.ADJUSTED or "close" not in found:
+        found["close"] = column
+    return found if column.role <= Role.PRICE and {"high", "low"} <= found.keys() else {}
 
 
 def _distinctly_named(sources: list[Source]) -> list[Source]:
@@ -173,7 +125,14 @@ def _preferred(sources: list[Source]) -> tuple[list[Source], str]:
     is_panel = len({source.column.index for source in plain}) > 2
     if best in _REASONS and not (best is Role.VALUE and is_panel):
         chosen = [source for source in sources if source.column.role is best]
-        return _by_series(chosen) if len(chosen) > 1 else chosen, _REASONS[best]
+        reason = "by its values" if chosen[0].column.found else _REASONS[best]
+        return _by_series(chosen) if len(chosen) > 1 else chosen, reason
+    if doubt := next((source.column.doubt for source in plain if source.column.doubt), None):
+        raise ReadError(
+            f"No column is named as a close, and {doubt}. Choose among "
+            f"{listing(dict.fromkeys(source.column.name for source in plain))} with `column=NAME`.",
+            option="column",
+        )
     return _by_series(plain or sources), "all that hold values; none is named as a close"
 
 

@@ -1,6 +1,6 @@
 """What the reader returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,16 @@ class Table:
             time is a midnight; otherwise in UTC with a Z if the zone is known, else as written.
         columns: The chosen columns by name, NaN where missing.
         lines: Each row's line in the file, from 1; the earliest, if it draws on several.
-        unit: The unit of returns; None for prices.
+        input: What the values are: prices, if any of them are.
+        unit: The unit of returns; absolute for levels, and None for prices.
         unit_guessed: Whether only the size of the returns told their unit.
         available: Every name that the `column` option can pick.
+        stamps: The times, in microseconds since 1970.
+        levels: The columns that hold levels, such as yields.
+        bars: For each column of prices that has them, the open, high and low, shaped (rows, 3)
+            and adjusted as the close is.
+        return_type: "log" or "simple", if the file tells which its returns are.
+        accepted: The rows whose faults were accepted as right.
     """
 
     times: list[str] | None
@@ -37,10 +44,18 @@ class Table:
     unit_guessed: bool
     available: list[str]
     report: Report
+    stamps: Integers | None = None
+    levels: tuple[str, ...] = ()
+    bars: dict[str, Floats] = field(default_factory=dict)
+    return_type: str | None = None
+    accepted: tuple[int, ...] = ()
 
     @property
     def warnings(self) -> list[ReadWarning]:
         return self.report.warnings
+
+    def input_of(self, name: str) -> Input:
+        return "levels" if name in self.levels else self.input
 
     def __len__(self) -> int:
         return len(self.lines)

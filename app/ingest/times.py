@@ -1,10 +1,11 @@
 """From text to instants: dates, clock times, zones, and epoch or spreadsheet numbers."""
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
 
-from tempervol.ingest.dates import parse_dates
+from tempervol.ingest.dates import is_packed, parse_dates
 from tempervol.ingest.errors import ReadError, quote
 from tempervol.ingest.grid import first_true
 from tempervol.ingest.options import ReadOptions
@@ -31,6 +32,7 @@ COMPACT = (
     r"^(?:1[6-9]|2[01])\d\d(?:(?:0[1-9]|1[0-2])"
     r"(?:(?:[0-2]\d|3[01])(?:[0-2]\d(?:[0-5]\d){1,2})?)?)?$"
 )
+MONTH_DOT_YEAR = r"^(?:0[1-9]|1[0-2])\.(?:19|20)\d\d$"
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def parse_times(texts: pl.Series, lines: pl.Series, options: ReadOptions, report
     if row is not None:
         raise ReadError(
             f"{quote(texts[row])} is not a valid time written like the others. Correct it, or "
-            "describe the times with `date_order=ORDER` or `date_format=PATTERN`.",
+            "describe the times with `date_order=ORDER` or `date_format=PATTERN`. If the column "
+            "holds no times, set `time_column=NAME` or `time_column=none`.",
             line=lines[row],
             option="date_format",
         )
@@ -80,6 +83,8 @@ def to_iso(times: Times) -> list[str]:
 
 
 def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:
+    if re.fullmatch(r"[^%]*(?:%[bBmyY][^%]*){2}", pattern):  # a month stands for its first day
+        texts, pattern = texts + "|1", pattern + "|%d"
     try:
         return texts.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
@@ -105,7 +110,11 @@ def _local_times(
         return stamps, None
 
     numbers = texts.cast(pl.Float64, strict=False)
-    if 2 * numbers.count() > len(texts) and 2 * texts.str.contains(COMPACT).sum() <= len(texts):
+    if (
+        2 * numbers.count() > len(texts)
+        and 2 * texts.str.contains(f"{COMPACT}|{MONTH_DOT_YEAR}").sum() <= len(texts)
+        and not is_packed(texts)
+    ):
         serial = numbers.is_between(1, 100_000).sum() * 2 > len(texts)
         kind = "spreadsheet days since 1899-12-30" if serial else "time since 1970 (epoch)"
         report.choose("time format", kind, "from the size of the numbers", "date_format")

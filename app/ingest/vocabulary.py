@@ -23,6 +23,7 @@ class Role(IntEnum):
 
 
 PRICE_ROLES = (Role.ADJUSTED, Role.CLOSE, Role.LAST, Role.PRICE, Role.OTHER_PRICE)
+UNADJUSTED = (Role.CLOSE, Role.LAST, Role.PRICE)
 
 _NAMES = {
     Role.ADJUSTED: """adj close, adjusted close, adjusted, close adj, close adjusted, adj price,
@@ -38,10 +39,12 @@ _NAMES = {
         收盤價, 收市, 종가""",
     Role.LAST: """last, last price, px last, trdprc 1, letzter, zuletzt, dernier, dernier cours,
         último, ostatnio, şimdi, senaste""",
-    Role.PRICE: """price, prices, prc, price usd, nav, mid, px mid, spot, kurs, preis, cours, prix,
+    Role.PRICE: """price, prices, prc, dlyprc, mthprc, price usd, nav, mid, px mid, spot, kurs,
+        preis, cours, prix,
         precio, preço, cotação, prezzo, koers, cena, fiyat, цена, курс, 価格, 基準価額, 价格,
         单位净值, 가격""",
-    Role.RETURN: """return, returns, ret, log return, log returns, log ret, daily return,
+    Role.RETURN: """return, returns, ret, retx, dlyret, mthret, total return, total returns,
+        gross return, log return, log returns, log ret, daily return,
         daily returns, simple return, pct change, percent change, change pct, change %, chg %,
         % change, % chg, chg pct 1d, rendite, rendement, rendimiento, rentabilidad, retorno,
         rendimento, variation %, var %, % var, доходность, изм %, 收益率, 涨跌幅, 変化率, 騰落率,
@@ -69,15 +72,69 @@ def fold(name: str) -> str:
     return "".join(letter for letter in letters if letter.isalnum() or letter == "%")
 
 
+_PARTS = {
+    "open": """open, opening, first, erster, eröffnung, ouverture, apertura, abertura, otwarcie,
+        открытие, 始値, 开盘, 开盘价, 시가""",
+    "high": """high, hoch, plus haut, máximo, máxima, massimo, najwyzszy, максимум, 高値, 最高,
+        最高价, 고가""",
+    "low": """low, tief, plus bas, mínimo, mínima, najnizszy, минимум, 安値, 最低, 最低价,
+        저가""",
+}
+_PART_OF = {fold(name): part for part, names in _PARTS.items() for name in names.split(",")}
+# Too loose to trust alone: these only name the prices of a bar that was found by its values.
+_HINTS = {"open": "o$|op", "high": "h$|hi|max", "low": "l$|lo|min", "close": "c$|cl|last"}
+_ADJUSTED = re.compile(r"(?i)adj(?:usted)?|a[jg]+i?ust[aé]\w*|bereinigt\w*")
+_LEVEL = re.compile(
+    r"(?i)yield|\byld|ytm|(?:interest|policy|swap|funds?|bank|repo)[ _]?rate"
+    r"|sofr|[a-z]ibor\b|sonia|\bestr\b|eonia|fedfunds|^d(?:gs|tb|fii)\d|^dff$|zins|\btaux\b|利率|利回り"
+)
+_TENOR = re.compile(
+    r"(?i)(?<![\d.])\d\d?[ _-]?(?:y|yr|years?|mo|months?|wk|j|jahre?|ans?|年)(?![a-z])"
+)
+_MONEY = re.compile(r"(?i)p\s?[n&/]\s?l(?![a-z])|^pl$|profit|gewinn|\bguv\b|损益|損益|盈亏")
 _ROLES = {fold(name): role for role, names in _NAMES.items() for name in names.split(",")}
 
 
 @lru_cache(maxsize=1024)
 def role_of(name: str | None) -> Role:
     """Look a name up as it is, then without its numbering ("4. close") and bracketed unit."""
+    whole, bare = _spellings(name)
+    if role := _ROLES.get(whole) or _ROLES.get(bare):
+        return role
+    plain = _ROLES.get(fold(_ADJUSTED.sub("", (name or "")[:100])))
+    return Role.ADJUSTED if plain in UNADJUSTED else Role.UNKNOWN
+
+
+def part_of(name: str) -> str | None:
+    """Whether a name is that of an open, a high or a low."""
+    return _PART_OF.get(re.sub("^px|price$", "", _spellings(name)[1]))
+
+
+def hint_of(name: str) -> str | None:
+    """The part of a bar that a name suggests."""
+    short = re.sub("^px", "", _spellings(name)[1])
+    return part_of(name) or next((p for p, hint in _HINTS.items() if re.match(hint, short)), None)
+
+
+def is_total_return(name: str) -> bool:
+    return fold(name) in ("dlyret", "mthret") or fold(name).startswith("totalret")
+
+
+def names_a_level(name: str, typical: float) -> bool:
+    """Whether a name is that of a yield, a rate or a spread. "High Yield" may be a fund's."""
+    if re.search(r"(?i)spread|\boas\b|\bcds\b", name):
+        return True
+    return typical < 20 and bool(_LEVEL.search(name) or _TENOR.search(name))
+
+
+def names_money(name: str) -> bool:
+    return bool(_MONEY.search(name)) and not re.search("(?i)pct|ret|abil", name)
+
+
+def _spellings(name: str | None) -> tuple[str, str]:
     whole = unicodedata.normalize("NFKC", (name or "")[:100])
     bare = re.sub(r"^\d+[a-z]?\.\s|[(\[].*[)\]]|\s(?:in\s)?(?:%|USD|EUR|GBP|[$€£])$", "", whole)
-    return _ROLES.get(fold(whole)) or _ROLES.get(fold(bare), Role.UNKNOWN)
+    return fold(whole), fold(bare)
 
 
 def split_name(name: str) -> tuple[str, str] | None:

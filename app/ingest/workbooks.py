@@ -1,8 +1,6 @@
 """Spreadsheets: xlsx, xls, xlsb and ods."""
 
 import re
-import zipfile
-import zlib
 from collections.abc import Sequence
 from datetime import date, datetime
 from io import BytesIO
@@ -14,8 +12,7 @@ from pydantic_core import to_jsonable_python
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from tempervol.ingest import shapes
-from tempervol.ingest.archives import is_zip
-from tempervol.ingest.errors import ReadError, listing, quote
+from tempervol.ingest.errors import FileTooLargeError, ReadError, listing, quote
 from tempervol.ingest.grid import Grid, make_grid
 from tempervol.ingest.limits import check_shape
 from tempervol.ingest.report import Report
@@ -23,17 +20,23 @@ from tempervol.ingest.vocabulary import find_name
 
 ROWS_OF_A_TABLE = 20
 _CELLS_A_BATCH = 100_000
+_MOST_EMPTY_CELLS, _CELLS_A_BYTE = 20_000_000, 20
+# In Excel 97's format text is UTF-16, whatever code page the record after the first one names.
+_CODE_PAGE = re.compile(rb"(?s)(\x09\x08\x10\x00\x00\x06\x05\x00.{12,400}?\x42\x00\x02\x00)..")
 
 
 def read_workbook(data: bytes, sheet: str | None, report: Report) -> Grid:
-    """Read the sheet asked for, or the first that holds a table and not just notes."""
+    """Read the sheet asked for, or the first that holds a table and not just notes.
+
+    The parser allocates a sheet's whole rectangle, so this must run in isolation.
+    """
     try:
-        if is_zip(data):
-            _check_extents(data)
+        if not data.startswith(b"PK"):
+            data = _CODE_PAGE.sub(lambda match: match[1] + b"\xb0\x04", data, count=1)
         with CalamineWorkbook.from_filelike(BytesIO(data)) as book:
             names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-            name, grid = _choose_sheet(book, names, sheet)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError) as error:
+            name, grid = _choose_sheet(book, names, sheet, len(data))
+    except (CalamineError, OSError, RuntimeError) as error:
         raise ReadError(
             f"The workbook is damaged or protected ({quote(error)}). Save it again, or as CSV."
         ) from error
@@ -43,20 +46,9 @@ def read_workbook(data: bytes, sheet: str | None, report: Report) -> Grid:
     return grid
 
 
-def _check_extents(data: bytes) -> None:
-    """A sheet is loaded as a full rectangle, which one stray cell far away can make huge."""
-    with zipfile.ZipFile(BytesIO(data)) as archive:
-        for name in archive.namelist():
-            if not name.startswith("xl/worksheets/"):
-                continue
-            with archive.open(name) as part:
-                extent = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', part.read(4096))
-            if extent:
-                letters = enumerate(reversed(extent[1]))
-                check_shape(int(extent[2]), sum((c - ord("@")) * 26**i for i, c in letters))
-
-
-def _choose_sheet(book: CalamineWorkbook, names: list[str], wanted: str | None) -> tuple[str, Grid]:
+def _choose_sheet(
+    book: CalamineWorkbook, names: list[str], wanted: str | None, size: int
+) -> tuple[str, Grid]:
     if not names:
         raise ReadError("The workbook has no sheets.")
     if wanted is not None:
@@ -69,7 +61,7 @@ def _choose_sheet(book: CalamineWorkbook, names: list[str], wanted: str | None) 
         names = [names[index]]
     short = []
     for name in names:
-        grid = _grid_of(book, name)
+        grid = _grid_of(book, name, size)
         numbers = [sum(1 for cell in cells if shapes.is_number(cell)) for cells in grid.sample()]
         rows = max(numbers, default=0)
         if rows >= ROWS_OF_A_TABLE:
@@ -89,12 +81,18 @@ def _as_text(cells: Sequence[Any]) -> pl.Expr | pl.Series:
     return pl.Series(texts, dtype=pl.String)
 
 
-def _grid_of(book: CalamineWorkbook, name: str) -> Grid:
+def _grid_of(book: CalamineWorkbook, name: str, size: int) -> Grid:
     sheet = book.get_sheet_by_name(name)
     if sheet.start is None:
         return make_grid(pl.DataFrame(), [])
     width, rows, batches = sheet.width, sheet.iter_rows(), []
-    check_shape(sheet.start[0] + sheet.height, width)
+    height = sheet.start[0] + sheet.height
+    if height * width > max(_MOST_EMPTY_CELLS, _CELLS_A_BYTE * size):
+        raise FileTooLargeError(
+            f"The sheet {quote(name)} spans {height:,} rows and {width:,} columns, nearly all "
+            "empty. Delete the stray cells far from its table, or copy the table to a new sheet."
+        )
+    check_shape(height, width)
     while cells := [*chain.from_iterable(islice(rows, _CELLS_A_BATCH // width))]:
         batches.append(pl.select(_as_text(cells[k::width]).alias(str(k)) for k in range(width)))
     frame = pl.concat(batches)

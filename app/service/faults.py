@@ -4,6 +4,7 @@ The warnings depend on the log alone. A post is screened against the last few ro
 log is read only if that finds something new.
 """
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -54,7 +55,10 @@ def _kept(model: ModelRecord) -> list[Fault] | None:
 
 
 def _told(spec: BaseSpec, found: list[Fault], summary: dict[str, Any]) -> dict[str, Any]:
-    told = faults.in_words(found, summary["as_of"]["t"], lambda fault: _mend(spec, fault))
+    last = summary["as_of"]["t"]
+    # A model does not know whether its prices are adjusted, and an old jump is more likely real.
+    named = [fault for fault in found if fault.kind != "split" or (fault.until or 0) >= last]
+    told = faults.in_words(named, last, lambda fault: _mend(spec, fault))
     warnings = [{"code": code, "detail": detail} for code, detail in told]
     return {
         **summary,
@@ -70,7 +74,7 @@ def with_holes_marked(
 
     The mark is stored with the row, so a row keeps the return that it was first given.
     """
-    if not fresh or fresh[0].instant is None or spec.input == "returns":
+    if not fresh or fresh[0].instant is None or not spec.opens_with_a_level:
         return fresh
     start = fresh[0].t
     log = _Log(spec, [*history.posted(connection, model.key, start - 1, start - 1), *fresh])
@@ -121,19 +125,15 @@ class _Log:
         return None if instants[0] is None else np.array(instants, np.int64)
 
     @cached_property
-    def names(self) -> tuple[str, ...]:
-        return self.spec.columns or (self.spec.id,)
-
-    @cached_property
     def forms(self) -> list[str]:
-        return [_form(self.spec, name) for name in self.names]
+        return [self.spec.unit if each == "returns" else each for each in self.spec.inputs]
 
     def label(self, place: int) -> str:
         return self.rows[place].time or f"t={self.rows[place].t}"
 
     def tracks(self, wanted: Flags | None = None) -> Iterator[Track]:
-        for column in range(len(self.names)) if wanted is None else np.flatnonzero(wanted):
-            yield Track.of(self.names[column], self.forms[column], self.values[:, column])
+        for column in range(len(self.spec.names)) if wanted is None else np.flatnonzero(wanted):
+            yield Track.of(self.spec.names[column], self.forms[column], self.values[:, column])
 
     def faults(self) -> list[Fault]:
         found = [*self._of_series(), *self._unaligned(), *self._of_size()]
@@ -187,7 +187,7 @@ class _Log:
                     yield self._by_t(fault)
 
     def _unaligned(self) -> list[Fault]:
-        columns = dict(zip(self.names, self.values.T, strict=True))
+        columns = dict(zip(self.spec.names, self.values.T, strict=True))
         return [*map(self._by_t, faults.find_unaligned(columns, self.label))]
 
     def _of_size(self) -> Iterator[Fault]:
@@ -203,7 +203,7 @@ class _Log:
         days = sizes.trading_days(None if self.stamps is None else self.stamps[:count])
         if size / np.sqrt(days) > sizes.DOUBTFUL[0]:
             what = f"The rows from {self.label(0)} on are taken as decimals. "
-            yield Fault("size", self.names[0], what + sizes.either_unit(size), (1,), 0, None)
+            yield Fault("size", self.spec.names[0], what + sizes.either_unit(size), (1,), 0, None)
 
     def _by_t(self, fault: Fault) -> Fault:
         first = self.rows[0].t
@@ -215,21 +215,17 @@ class _Log:
         )
 
 
-def _form(spec: BaseSpec, name: str) -> str:
-    return spec.unit if spec.input == "returns" else spec.input
-
-
 def _mend(spec: BaseSpec, fault: Fault) -> str:
     put = " and ".join(f"/observations/{t}" for t in fault.rows)
-    cumulative = _form(spec, fault.series) in ("prices", "levels")
-    restart = f'"restart": {f"[{fault.series!r}]" if spec.columns else "true"}'.replace("'", '"')
+    cumulative = spec.inputs[spec.names.index(fault.series)] != "returns"
+    restart = f'"restart": {json.dumps([fault.series] if spec.columns else True)}'
     how = restart if cumulative and fault.kind != "tick" else "null for its value"
     aside = f'To set it aside, PUT {put} with {how}; if it is right, with "confirmed": "value".'
     return {
         "hole": "The move across it was set aside, and is no step's return. To fill it, load the "
         "whole history into a new model."
         if cumulative
-        else f"The return after it may span the hole. {aside}",
+        else f"If the next return is the whole move across it, PUT {put} with null for its value.",
         "leap": f"The move across it counts as one step's return. {aside}",
         "unit": "Load the rows into a new model, all in one unit. If they are right, PUT "
         f'{put} with "confirmed": "value".',

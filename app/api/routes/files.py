@@ -100,7 +100,9 @@ async def import_a_file(
         key, job = receipt.model_key, receipt.jobs[-1]
         answer = await outcome(runtime, model_id, key, job, query.wait, wake=True)
     else:
-        reply = await run_in_threadpool(imports.standing_reply, runtime.service, model_id)
+        reply = await run_in_threadpool(
+            imports.standing_reply, runtime.service, model_id, receipt.model_key
+        )
         answer = Response(reply.model_dump_json(by_alias=True))
     return await run_in_threadpool(_with_receipt, answer, receipt)
 
@@ -117,7 +119,9 @@ def download_the_results(service: TheService, model_id: ModelId, _: NoQuery) -> 
 
 def _with_receipt(answer: Response, receipt: imports.Receipt) -> Response:
     body = {**receipt.tally.model_dump(mode="json"), **json.loads(bytes(answer.body))}
-    body["warnings"] = [*map(asdict, receipt.warnings), *body.get("warnings", [])]
+    own = body.get("warnings", [])  # of a fault that both see, the model's names the rows to mend
+    of_file = [w for w in receipt.warnings if w.code not in {each["code"] for each in own}]
+    body["warnings"] = [*map(asdict, of_file), *own]
     if "results" in body and not receipt.tally.appended:
         body["results"] = []
     headers = {name: value for name, value in answer.headers.items() if name != "content-length"}

@@ -8,20 +8,31 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from tempervol.ingest.faults import SETTLED
+
 Outcome = Literal["pass", "borderline", "fail", "untested"]
 
 _FAILS_BELOW, _BORDERLINE_BELOW = 0.01, 0.05
 _FEWEST_SCORED = 100
 _DOUBTFUL_WARNINGS = {
+    "bad_tick",
     "implausible_return",
     "input_uncertain",
+    "levels_as_prices",
+    "long_gap",
     "low_diversity",
+    "missed_correlation",
     "mixed_units",
     "possible_split",
     "prior_conflict",
     "stale_prices",
     "unit_looks_wrong",
     "unit_uncertain",
+}
+_FATAL_WARNINGS = {
+    "prices_as_returns": "The values look like prices, and were modelled as returns",
+    "unaligned_series": "Some series never share a row, so their correlation is unknown",
+    "collapsed_cloud": "The model's particles have collapsed",
 }
 
 
@@ -43,13 +54,20 @@ class Verdict:
 
 
 def judge(
-    backtest: Mapping[str, Any], diagnostics: Mapping[str, Any], warnings: Sequence[str]
+    backtest: Mapping[str, Any],
+    diagnostics: Mapping[str, Any],
+    warnings: Sequence[str | Mapping[str, str]],
 ) -> Verdict:
-    """Takes the answers of `/backtest` and `/diagnostics`, and the codes of the warnings."""
+    """Takes the answers of `/backtest` and `/diagnostics`, and the warnings or their codes."""
+    codes = {
+        each if isinstance(each, str) else each["code"]
+        for each in warnings
+        if isinstance(each, str) or not each["detail"].endswith(SETTLED)
+    }
     checks = [*_tail_checks(backtest), *_density_checks(diagnostics["v"])]
-    if "prices_as_returns" in warnings:
-        reason = "The values look like prices, and were modelled as returns: see the warnings."
-        return Verdict("unreliable", "Do not rely on it", reason, checks)
+    for code, cause in _FATAL_WARNINGS.items():
+        if code in codes:
+            return Verdict("unreliable", "Do not rely on it", f"{cause}: see the warnings.", checks)
     if backtest["scored"] < _FEWEST_SCORED:
         reason = f"It takes {_FEWEST_SCORED} scored forecasts, and there are {backtest['scored']}."
         return Verdict("untested", "Too early to judge", reason, checks)
@@ -70,8 +88,8 @@ def judge(
         doubts.insert(0, "That is on the high side.")
     elif zone == "yellow":
         doubts.insert(0, "The latest breaches put it in the yellow zone.")
-    if _DOUBTFUL_WARNINGS.intersection(warnings):
-        doubts.append("See the warnings.")
+    if _DOUBTFUL_WARNINGS & codes:
+        doubts.append("A doubt that could change the figures is open: see the warnings.")
     if doubts:
         return Verdict("caution", "Use with care", " ".join([record, *doubts]), checks)
     return Verdict("sound", "It has held up", f"{record} No test rejects the model.", checks)

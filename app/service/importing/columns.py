@@ -15,13 +15,36 @@ from tempervol.service.schemas.specs import BaseSpec
 def read_for(spec: BaseSpec, data: bytes, options: ReadOptions) -> tuple[Table, Floats]:
     """A table of the model's series, in its order, and the covariates of the table's rows."""
     if spec.columns is not None:
-        table = read(data, options.model_copy(update={"column": options.column or spec.columns}))
-        table = _as_panel(table, spec.columns)
+        options = options.model_copy(update={"column": options.column or spec.columns})
+        table = _as_panel(_read_as_modelled(spec, data, options), spec.columns)
     elif spec.regressors:
         return _with_covariates(spec, data, options)
     else:
-        table = _as_series(read(data, options), spec)
+        table = _as_series(_read_as_modelled(spec, data, options), spec)
     return table, np.empty((len(table), 0))
+
+
+def _read_as_modelled(spec: BaseSpec, data: bytes, options: ReadOptions) -> Table:
+    """Whether a series is a level is the model's to say, unless the options do."""
+    if options.input or options.levels:
+        return read(data, options)
+    inputs = set(spec.inputs)
+    if inputs == {"prices", "levels"} and len(options.column) == len(spec.inputs):
+        pairs = zip(options.column, spec.inputs, strict=True)
+        levels = tuple(name for name, each in pairs if each == "levels")
+        return read(data, options.model_copy(update={"levels": levels}))
+    if inputs == {"levels"} or len(inputs) > 1:  # levels are taken as they are written
+        return read(data, options.model_copy(update={"input": "levels"}))
+    table = read(data, options)
+    if not table.levels or spec.unit == "absolute":
+        return table
+    names, table = table.levels, read(data, options.model_copy(update={"input": "prices"}))
+    table.report.warn(
+        "levels_as_prices",
+        f"{listing(names)} may be a yield or a spread, and the model takes its log returns, which "
+        'are huge near zero. Use a model with "input": "levels", or set `input=prices`.',
+    )
+    return table
 
 
 def _as_series(table: Table, spec: BaseSpec) -> Table:
@@ -53,7 +76,12 @@ def _as_panel(table: Table, series: tuple[str, ...]) -> Table:
 
 
 def _with_covariates(spec: BaseSpec, data: bytes, options: ReadOptions) -> tuple[Table, Floats]:
-    as_written = {"column": spec.regressors, "input": "returns", "unit": "decimal"}
+    as_written: dict[str, object] = {
+        "column": spec.regressors,
+        "input": "returns",
+        "unit": "absolute",
+    }
+    as_written |= {"returns_are": "net", "faults": "warn", "levels": ()}
     beside = read(data, options.model_copy(update=as_written))
     if len(beside.columns) != len(spec.regressors):
         raise InvalidError(
@@ -63,7 +91,7 @@ def _with_covariates(spec: BaseSpec, data: bytes, options: ReadOptions) -> tuple
     others = tuple(name for name in beside.available if name not in beside.columns)
     if not options.column and len(others) == 1:
         options = options.model_copy(update={"column": others})
-    table = _as_series(read(data, options), spec)
+    table = _as_series(_read_as_modelled(spec, data, options), spec)
     table.report.choose("covariates", listing(beside.columns), "by name, and taken as written")
     places = {key: place for place, key in enumerate(beside.times or beside.lines.tolist())}
     covariates = np.column_stack([np.append(each, np.nan) for each in beside.columns.values()])

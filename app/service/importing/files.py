@@ -34,7 +34,7 @@ class Reading(View):
     last: str | None
     columns: list[str]
     input: Input
-    unit: Unit | None = Field(description="Of returns; null for prices.")
+    unit: Unit | None = Field(description="Of returns; absolute for levels, and null for prices.")
     choices: list[Choice]
     skipped: list[Skipped]
 
@@ -63,7 +63,7 @@ class Preview(Reading):
 
 def read(data: bytes, options: ReadOptions) -> Table:
     try:
-        return read_table(data, options)
+        return read_table(data, options, isolate=True)
     except FileTooLargeError as error:
         raise TooLargeError(str(error)) from None
     except ReadError as error:
@@ -103,6 +103,10 @@ def suggest(table: Table) -> Suggestion:
         "unit": table.unit or "percent",
         "input": table.input,
     }
+    if table.levels and table.input == "prices":
+        settings["input"] = {name: table.input_of(name) for name in names}
+    if table.return_type == "simple" and table.unit != "absolute":
+        settings["return_type"] = "simple"
     if len(names) > 1:
         factors = 2 if len(names) >= _SERIES_FOR_TWO_FACTORS else 1
         settings |= {"kind": "factor_sv", "series": names, "factors": factors}

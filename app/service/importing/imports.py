@@ -1,15 +1,16 @@
 """Appends what is new in a file to a model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
 
 from tempervol.engine.arrays import Floats
-from tempervol.ingest import ReadOptions, ReadWarning, Table
+from tempervol.ingest import ReadOptions, ReadWarning, Table, sizes
 from tempervol.service.context import Service, find
-from tempervol.service.errors import InvalidError
+from tempervol.service.errors import InvalidError, NotFoundError
 from tempervol.service.importing.columns import read_for
 from tempervol.service.importing.files import Reading, reading_of
 from tempervol.service.importing.plans import Plan, Revision, plan
@@ -19,6 +20,8 @@ from tempervol.service.schemas.rows import Mode, Row, row_data
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.service.schemas.views import Stamp, View
 from tempervol.store import observations
+from tempervol.store.models import ModelRecord
+from tempervol.store.observations import ObservationRecord
 
 
 class Tally(View):
@@ -50,7 +53,9 @@ def import_file(
     with service.reading(model_id) as (_, model):
         spec = stored_spec(model.settings)
     table, covariates = read_for(spec, data, options)
-    return import_table(service, model_id, table, covariates, mode, score_last, idempotency_key)
+    return import_table(
+        service, model_id, table, covariates, mode, score_last, idempotency_key, key=model.key
+    )
 
 
 def import_table(
@@ -61,15 +66,24 @@ def import_table(
     mode: Mode,
     score_last: int | None,
     idempotency_key: str | None = None,
+    *,
+    key: int | None = None,
 ) -> Receipt:
-    """The table has the model's series, in its order. Its new rows are stored, all or none."""
+    """The table has the model's series, in its order. Its new rows are stored, all or none.
+
+    `key` is that of the model which the table was read for.
+    """
     if score_last and mode != "auto":
         raise InvalidError("score_last chooses the mode of each row. Leave out it or mode.")
     with service.writing(model_id) as (connection, model):
+        _check_the_same(model, key)
         spec = stored_spec(model.settings)
         records = observations.between(connection, model.key, 0, model.accepted)
         planned = plan(spec, table, covariates, records)
         rows = _rows(service, spec, planned, model.accepted)
+        if _confirms_the_unit(spec, planned, records):
+            for place in [place for place, row in enumerate(rows) if not row.confirmed][:1]:
+                rows[place] = rows[place].model_copy(update={"confirmed": "unit"})
         behind = model.accepted > model.applied or model.resume
         jobs, room = [model.jobs] if behind else [], intake.room_in_backlog(service, connection)
         if score_last and not records and len(rows) > score_last:
@@ -91,9 +105,11 @@ def import_table(
     return Receipt(tally, planned.table.warnings, model.key, jobs)
 
 
-def standing_reply(service: Service, model_id: str) -> Reply:
+def standing_reply(service: Service, model_id: str, key: int) -> Reply:
     """The reply to an import that added nothing."""
     model = catalog.describe(service, model_id)
+    with service.reading(model_id) as (_, record):
+        _check_the_same(record, key)
     stamp = {name: getattr(model, name) for name in Stamp.model_fields}
     return Reply(
         **stamp,
@@ -102,6 +118,25 @@ def standing_reply(service: Service, model_id: str) -> Reply:
         forecast=NextForecast(**stamp, **vars(model.forecast)) if model.forecast else None,
         results=[],
     )
+
+
+def _check_the_same(model: ModelRecord, key: int | None) -> None:
+    if key not in (None, model.key):
+        raise NotFoundError(f"The model {model.id!r} was deleted during the import. Send it again.")
+
+
+def _confirms_the_unit(spec: BaseSpec, planned: Plan, records: Sequence[ObservationRecord]) -> bool:
+    """Whether the file shows that returns which are large enough to be doubted are decimals."""
+    table = planned.table
+    if spec.unit != "decimal" or spec.opens_with_a_level or table.unit_guessed:
+        return False
+    if any(warning.code == "unit_uncertain" for warning in table.warnings) or any(
+        record.data.get("confirmed") == "unit" for record in records
+    ):
+        return False
+    size = sizes.robust_size(planned.values[:, : len(table.columns)])
+    large = size / math.sqrt(sizes.trading_days(table.stamps)) > 0.7 * sizes.DOUBTFUL[0]
+    return large and (not records or planned.known > 0 or table.unit == "decimal")
 
 
 def _rows(service: Service, spec: BaseSpec, planned: Plan, accepted: int) -> list[Row]:
@@ -125,6 +160,8 @@ def _row(spec: BaseSpec, planned: Plan, place: int) -> Row:
     else:
         fields["value"] = values[0]
         fields["covariates"] = dict(zip(spec.regressors, values[1:], strict=True))
+    if place in table.accepted:
+        fields["confirmed"] = "value"
     row = Row.model_construct(**fields)
     row_data(spec, row, f"Line {table.lines[place]}")
     return row

@@ -4,12 +4,14 @@ Each function gives, for every row of the file, its place among the stored rows:
 none, and their count or more if it comes after them all.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from tempervol.engine.arrays import Floats
 from tempervol.ingest.table import Integers
 from tempervol.service.importing.conversion import typical_size
-from tempervol.service.returns import log_returns
+from tempervol.service.returns import level_changes, log_returns
 
 _PROBES, _CANDIDATES = 16, 20
 _FEWEST_AGREEING, _AGREEING_SHARE = 5, 0.7
@@ -22,17 +24,20 @@ def by_time(stored: Integers, file: Integers) -> Integers:
     return np.where(after | (stored[places - after] == file), places, -1)
 
 
-def by_values(stored: Floats, file: Floats, *, prices: bool) -> Integers:
+def by_values(stored: Floats, file: Floats, inputs: Sequence[str]) -> Integers:
     """Without times, the file lies where its returns repeat the stored ones, or else after them."""
-    shift = _best_shift(_moves(stored, prices), _moves(file, prices))
+    shift = _best_shift(_moves(stored, inputs), _moves(file, inputs))
     if shift is None:
         shift = len(stored) - _short_overlap(stored, file)
     return np.maximum(np.arange(len(file)) + shift, -1)
 
 
-def _moves(values: Floats, prices: bool) -> Floats:
+def _moves(values: Floats, inputs: Sequence[str]) -> Floats:
     """One number a row, which is 0 where there is nothing to go by."""
-    return np.asarray(np.nansum(log_returns(values) if prices else values, axis=1))
+    moves: dict[str, Callable[[Floats], Floats]]
+    moves = {"prices": log_returns, "levels": level_changes, "returns": np.asarray}
+    own = [moves[each](values[:, [column]]) for column, each in enumerate(inputs)]
+    return np.asarray(np.nansum(np.hstack(own), axis=1))
 
 
 def _best_shift(stored: Floats, file: Floats) -> int | None:

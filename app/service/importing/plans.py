@@ -16,7 +16,6 @@ from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.importing import overlap, revisions
 from tempervol.service.importing.conversion import Converted, convert
 from tempervol.service.returns import as_posted, last_known
-from tempervol.service.schemas.rows import instant_of
 from tempervol.service.schemas.specs import BaseSpec
 from tempervol.service.schemas.views import View
 from tempervol.store.observations import ObservationRecord
@@ -107,25 +106,24 @@ class _Continuation:
     @cached_property
     def _instants(self) -> tuple[Integers, Integers] | None:
         """The stored rows' and the file's."""
-        times = self.file.table.times
+        times = self.file.table.stamps
         if (times is None) != (self.records[0].time is None):
             raise InvalidError(
                 "The file has times, and the model's rows have none. Set `time_column=none`."
-                if times
+                if times is not None
                 else "The model's rows have times, and the file has none. "
                 "If it should, set `time_column=NAME`."
             )
         if times is None:
             return None
-        own = np.array([instant_of(time) for time in times[: len(self.values)]])
-        return np.array([record.instant for record in self.records]), own
+        return np.array([record.instant for record in self.records]), times[: len(self.values)]
 
     @cached_property
     def _places(self) -> Integers:
         if self._instants:
             return overlap.by_time(*self._instants)
-        count, prices = len(self.file.table.columns), self.spec.input == "prices"
-        return overlap.by_values(self.stored[:, :count], self.values[:, :count], prices=prices)
+        count = len(self.file.table.columns)
+        return overlap.by_values(self.stored[:, :count], self.values[:, :count], self.spec.inputs)
 
     def _is_earlier(self, rows: Integers) -> Flags:
         if self._instants is None:
@@ -137,24 +135,27 @@ class _Continuation:
         """Which shared values differ, and each column's factor onto the stored scale."""
         stored, own = self.stored[self._places[shared]], self.values[shared]
         differs = revisions.changed(stored, own, 1e-9 * np.abs(stored) + 1e-13)
-        factors, of_prices = np.ones(own.shape[1]), self.spec.input == "prices"
+        factors = np.ones(own.shape[1])
         before = None if self.file.prices is None else last_known(self.file.prices)
-        decimal = PERCENT_PER[self.spec.unit] / 100
         for column, name in enumerate(self.file.table.columns):
             ours, theirs = stored[:, column], own[:, column]
-            if revisions.is_another_series(ours, theirs, prices=of_prices):
+            if revisions.is_another_series(ours, theirs, self.spec.inputs[column]):
                 raise ConflictError(
                     f"{quote(name)} disagrees with most of the rows that the model has for the "
                     "same times, so it looks like another series. Check the file, `column=NAME` "
                     "and `unit=UNIT`, or import it into a new model. Nothing was stored."
                 )
-            if of_prices:
+            if self.spec.inputs[column] == "prices":
                 differs[:, column], factors[column] = revisions.changed_prices(ours, theirs)
             elif before is not None and self.file.prices is not None:
                 prices = self.file.prices[shared, column], before[shared, column]
-                differs[:, column] = revisions.changed_returns(
-                    ours * decimal, theirs * decimal, *prices
-                )
+                if self.spec.unit != "absolute":
+                    per = PERCENT_PER[self.spec.unit] / 100
+                    differs[:, column] = revisions.changed_returns(
+                        ours * per, theirs * per, *prices
+                    )
+                # The file's first price, and one after a hole, say nothing of the stored return.
+                differs[:, column] &= ~np.isnan(theirs) | np.isnan(prices[0])
         return differs, factors
 
     def _check_the_seam(self) -> None:
@@ -167,7 +168,7 @@ class _Continuation:
             longest = max(steps.max(), _STEPS_IN_A_HOLIDAY * np.median(steps)) if steps.size else 0
             broken = 0 < longest < own[0] - stored[-1]
             span = f"The model ends at {last}, and the file begins at {table.times[0]}"
-            if broken and self.spec.input == "prices":
+            if broken and self.spec.opens_with_a_level:
                 raise ConflictError(
                     f"{span}. The whole move between them would count as one return. "
                     f"Download the file from {last} or earlier. Nothing was stored."

@@ -62,12 +62,12 @@ def changed_prices(stored: Floats, file: Floats) -> tuple[Flags, float]:
     return revised, 1.0 if unscaled else float(stored[-1]) / float(file[-1])
 
 
-def is_another_series(stored: Floats, file: Floats, *, prices: bool) -> bool:
+def is_another_series(stored: Floats, file: Floats, posted: str) -> bool:
     """Whether most of the returns are far apart."""
     pairs = np.column_stack((stored, file))
     pairs = pairs[~np.isnan(pairs).any(axis=1)]
-    if prices:
-        pairs = np.diff(np.log(pairs), axis=0)
+    if posted != "returns":
+        pairs = np.diff(np.log(pairs) if posted == "prices" else pairs, axis=0)
     pairs = pairs[pairs.any(axis=1)]
     if len(pairs) < _FEWEST_TO_TELL_APART:
         return False

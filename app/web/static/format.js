@@ -1,4 +1,4 @@
-// Numbers and names as they are shown. Returns are shown in percent, whatever the model's unit.
+// Numbers and names as they are shown. Returns are shown in percent, and levels in their own unit.
 
 export const NONE = "–";
 
@@ -7,7 +7,6 @@ const KINDS = JSON.parse(document.body.dataset.kinds);
 export const kindName = (kind) => KINDS[kind]?.title ?? kind;
 export const kindsFor = (isPanel) =>
   Object.keys(KINDS).filter((name) => KINDS[name][isPanel ? "panel" : "one_series"]);
-export const percentPer = (unit) => (unit === "decimal" ? 100 : 1);
 export const count = (value) => value.toLocaleString("en-US");
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const levelName = (level) => `${+(level * 100).toFixed(5)}%`;
@@ -25,6 +24,19 @@ export function fixed(value, decimals = 2) {
 export function percent(value) {
   if (value == null) return NONE;
   return `${value && Math.abs(value) < 0.1 ? number(value, 2) : fixed(value)}%`;
+}
+
+/** Of a value in a series' own unit, or in money: whole if it is large. */
+export const amount = (value) =>
+  Math.abs(value) >= 100 ? number(Math.round(value), 15) : number(value, 3);
+
+/** How a model's figures are shown: `of` takes one as served, and `show` one times `scale`. */
+export function units({ unit, input }, series) {
+  const own = unit === "absolute" || (input?.[series] ?? input) === "levels";
+  const scale = unit === "decimal" && !own ? 100 : 1;
+  const show = own ? amount : percent;
+  const of = (value) => show(value == null ? null : value * scale);
+  return { own, scale, show, of, suffix: own ? "" : "%", noun: own ? "change" : "return" };
 }
 
 export const share = (value) => `${fixed(100 * value, 1)}%`;

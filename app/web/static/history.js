@@ -12,7 +12,7 @@ import {
   tooltip,
 } from "./charts.js";
 import { card, table } from "./dom.js";
-import { NONE, count, number, percent, percentPer, share, when } from "./format.js";
+import { count, number, share, units, when } from "./format.js";
 
 const TAIL = 0.01; // rows keep their VaR at 99%
 const FEWEST_SHOWN = 250;
@@ -23,9 +23,9 @@ const isBreach = (rows, place) =>
 
 /** `zoom` keeps the reader's window from one drawing to the next. */
 export function historyCards({ model, rows }, zoom) {
-  const time = timeline(rows);
-  const inPercent = (name, sign = 1) =>
-    rows[name].map((value) => (value == null ? null : sign * value * percentPer(model.unit)));
+  const [time, unit] = [timeline(rows), units(model)];
+  const scaled = (name, sign = 1) =>
+    rows[name].map((value) => (value == null ? null : sign * value * unit.scale));
   const scored = rows.u.findIndex((u) => u != null);
   const first = scored < 0 ? 0 : Math.max(0, Math.min(scored, time.xs.length - FEWEST_SHOWN));
 
@@ -48,12 +48,12 @@ export function historyCards({ model, rows }, zoom) {
     card(
       "Returns against the 99% VaR",
       `${whose}, and the loss limit forecast one step before.${batch}${cut}`,
-      zoomed("Returns against the VaR", "tall", true, () => returnsOptions(rows, time, inPercent)),
+      zoomed("Returns against the VaR", "tall", true, () => returnsOptions(rows, time, scaled, unit)),
     ),
     card(
       "Volatility",
       "The standard deviation of one return: in hindsight, and as it was forecast.",
-      zoomed("Volatility", "medium", false, () => volatilityOptions(time, inPercent)),
+      zoomed("Volatility", "medium", false, () => volatilityOptions(time, scaled, unit)),
     ),
     rows.low_regime &&
       card(
@@ -69,7 +69,7 @@ export function surprisesCard({ model, rows }) {
   const places = [...rows.u.keys()].filter(
     (place) => rows.u[place] != null && rows.return[place] != null,
   );
-  const shown = (value) => (value == null ? NONE : percent(value * percentPer(model.unit)));
+  const shown = units(model).of;
   const odds = (chance) => (chance < 1e-5 ? "under 1 in 100,000" : `1 in ${number(1 / chance, 2)}`);
   const lines = places
     .sort((a, b) => tail(a) - tail(b))
@@ -104,11 +104,11 @@ function sliderStyle() {
   };
 }
 
-function returnsOptions(rows, time, inPercent) {
+function returnsOptions(rows, time, scaled, { show, suffix }) {
   const [returns, limit, shortfall] = [
-    inPercent("return"),
-    inPercent("var", -1),
-    inPercent("es", -1),
+    scaled("return"),
+    scaled("var", -1),
+    scaled("es", -1),
   ];
   const marked = (name, test, style) => ({
     type: "scatter",
@@ -124,14 +124,14 @@ function returnsOptions(rows, time, inPercent) {
     time.pairs(values.map((value) => (value < -4 * worst ? null : value)));
   return {
     legend: [swatch("Return"), stroke("99% VaR"), stroke("99% ES"), "Breach", "Outlier"],
-    yAxis: axis({ suffix: "%" }),
+    yAxis: axis({ suffix }),
     tooltip: tooltip((place) => [
       time.label(place) +
         (isBreach(rows, place) ? " · breach" : "") +
         (rows.outlier[place] ? " · outlier" : ""),
-      ["Return", percent(returns[place])],
-      limit[place] != null && ["VaR", percent(-limit[place])],
-      limit[place] != null && ["ES", percent(-shortfall[place])],
+      ["Return", show(returns[place])],
+      limit[place] != null && ["VaR", show(-limit[place])],
+      limit[place] != null && ["ES", show(-shortfall[place])],
     ]),
     series: [
       bars("Return", time.pairs(returns), "soft", {
@@ -159,19 +159,19 @@ function returnsOptions(rows, time, inPercent) {
   };
 }
 
-function volatilityOptions(time, inPercent) {
+function volatilityOptions(time, scaled, { show, suffix }) {
   const [middle, lower, upper, ahead] = ["volatility", "lower", "upper", "ahead"].map((name) =>
-    inPercent(name),
+    scaled(name),
   );
   const ceiling = 2 * upper.reduce((most, value) => Math.max(most, value), 0);
   return {
     legend: [stroke("In hindsight"), swatch("90% band"), stroke("As forecast")],
-    yAxis: axis({ suffix: "%" }),
+    yAxis: axis({ suffix }),
     tooltip: tooltip((place) => [
       time.label(place),
-      ["In hindsight", percent(middle[place])],
-      ["90% band", `${percent(lower[place])} to ${percent(upper[place])}`],
-      ahead[place] != null && ["As forecast", percent(ahead[place])],
+      ["In hindsight", show(middle[place])],
+      ["90% band", `${show(lower[place])} to ${show(upper[place])}`],
+      ahead[place] != null && ["As forecast", show(ahead[place])],
     ]),
     series: [
       ...band("90% band", time.xs, lower, upper, "accent"),

@@ -1,7 +1,7 @@
 // The list of models, with each one's latest VaR, state and warnings.
 import { call, modelLink, poll } from "./api.js";
 import { badge, el, fill, notice, table } from "./dom.js";
-import { NONE, count, kindName, percent, percentPer, when } from "./format.js";
+import { NONE, count, kindName, units, when } from "./format.js";
 import { simulatedBadge } from "./overview.js";
 import { newModelPage } from "./upload-page.js";
 
@@ -43,8 +43,7 @@ function list(models) {
 }
 
 function row(model) {
-  const shown = (name) =>
-    model.forecast ? percent(model.forecast[name] * percentPer(model.unit)) : NONE;
+  const shown = (name) => units(model).of(model.forecast?.[name]);
   const progress = model.progress == null ? "" : ` ${Math.round(100 * model.progress)}%`;
   const link = el("a", { href: modelLink(model.id) }, el("bdi", model.id));
   return [

@@ -1,7 +1,7 @@
 // The charts of what comes next: the predictive density and the fan.
 import { axis, band, chart, line, marks, swatch, tooltip } from "./charts.js";
 import { card } from "./dom.js";
-import { horizonName, levelName, percent, percentPer } from "./format.js";
+import { horizonName, levelName, units } from "./format.js";
 
 const FAN = [
   ["98%", "0.01", "0.99"],
@@ -26,7 +26,7 @@ export function outlookCards(overview) {
 }
 
 function densityOptions({ model, density, risk }) {
-  const scale = percentPer(model.unit);
+  const { scale, show, suffix } = units(model);
   const reach =
     1.15 * scale * Math.max(-density.quantiles["0.001"], density.quantiles["0.999"], risk.es);
   const curve = density.x.map((x, place) => [x * scale, density.pdf[place]]);
@@ -38,14 +38,14 @@ function densityOptions({ model, density, risk }) {
   const [[x0, y0], [x1, y1]] = curve.slice(past - 1, past + 1);
   const tail = [...curve.slice(0, past), [edge, y0 + ((y1 - y0) * (edge - x0)) / (x1 - x0)]];
   const limits = [
-    { name: `VaR ${percent(risk.var * scale)}`, xAxis: edge, label: { align: "left" } },
-    { name: `ES ${percent(risk.es * scale)}`, xAxis: -risk.es * scale, label: { align: "right" } },
+    { name: `VaR ${show(risk.var * scale)}`, xAxis: edge, label: { align: "left" } },
+    { name: `ES ${show(risk.es * scale)}`, xAxis: -risk.es * scale, label: { align: "right" } },
   ];
   const ends = { showMinLabel: false, showMaxLabel: false };
   return {
     grid: { top: 24 },
     xAxis: axis({
-      suffix: "%",
+      suffix,
       lines: false,
       min: -reach,
       max: reach,
@@ -64,13 +64,12 @@ function densityOptions({ model, density, risk }) {
 }
 
 function fanOptions({ model, fan }) {
+  const { scale, show, suffix } = units(model);
   const known = [0, ...fan.horizons];
   const steps = [...Array(known.at(-1) + 1).keys()];
   // Between the known horizons, a quantile is all but linear in the square root of the horizon.
   const path = (probability) => {
-    const values = [0, ...fan.quantiles[probability]].map(
-      (value) => value * percentPer(model.unit),
-    );
+    const values = [0, ...fan.quantiles[probability]].map((value) => value * scale);
     return steps.map((step) => {
       const next = Math.max(
         known.findIndex((horizon) => horizon >= step),
@@ -89,12 +88,12 @@ function fanOptions({ model, fan }) {
       itemStyle: { opacity: 0.18 * (place + 1) },
     })),
     xAxis: axis({ lines: false, max: "dataMax", title: "Steps ahead" }),
-    yAxis: axis({ suffix: "%" }),
+    yAxis: axis({ suffix }),
     tooltip: tooltip((place) => [
       `${steps[place]} ahead${known.includes(place) ? "" : ", interpolated"}`,
       ...FAN.map(([name, low, high]) => [
         name,
-        `${percent(path(low)[place])} to ${percent(path(high)[place])}`,
+        `${show(path(low)[place])} to ${show(path(high)[place])}`,
       ]),
     ]),
     series: [

@@ -1,16 +1,7 @@
 // A model's page, from its overview. The dashboard and the report both show this.
 import { backtestCard, scoreCards, testsCard } from "./checks.js";
 import { badge, el, notice, warnings } from "./dom.js";
-import {
-  count,
-  horizonName,
-  kindName,
-  levelName,
-  percent,
-  percentPer,
-  plural,
-  when,
-} from "./format.js";
+import { count, horizonName, kindName, levelName, plural, units, when } from "./format.js";
 import { historyCards, surprisesCard } from "./history.js";
 import { outlookCards } from "./outlook.js";
 import { panelCards } from "./panel.js";
@@ -72,7 +63,7 @@ export function overviewSections(overview, zoom = {}) {
 }
 
 function figures({ model, risk, level, horizon, rows }) {
-  const shown = (value) => percent(value * percentPer(model.unit));
+  const shown = units(model).of;
   const span = horizonName(horizon, rows.time);
   const whose = model.series ? ", on equal weights" : "";
   const figure = (spec, title, value, note) =>

@@ -1,6 +1,6 @@
 // A factor model's series: their risk, contributions, weights, loadings and correlations.
 import { card, el, table } from "./dom.js";
-import { count, fixed, levelName, percent, percentPer, share } from "./format.js";
+import { count, fixed, levelName, share, units } from "./format.js";
 
 const MOST_WITH_NUMBERS = 14;
 
@@ -12,7 +12,7 @@ export function meter(value, largest, text) {
 }
 
 export function panelCards({ model, panel, level, risk }) {
-  const shown = (value) => percent(value * percentPer(model.unit));
+  const shown = (value, name) => units(model, name).of(value);
   const column = (pick, format) => {
     const largest = Math.max(...panel.series.map((each) => Math.abs(pick(each))));
     return (each) => meter(pick(each), largest, format(pick(each)));
@@ -21,14 +21,14 @@ export function panelCards({ model, panel, level, risk }) {
   const total = Math.max(risk.es, Number.MIN_VALUE);
   const columns = [
     ["Series", (each) => each.name],
-    ["Volatility", (each) => shown(each.volatility)],
-    [`${levelName(level)} VaR`, (each) => shown(each.var)],
-    ["ES", (each) => shown(each.es)],
+    ["Volatility", (each) => shown(each.volatility, each.name)],
+    [`${levelName(level)} VaR`, (each) => shown(each.var, each.name)],
+    ["ES", (each) => shown(each.es, each.name)],
     ["Risk contribution", column((each) => each.es_contribution / total, share)],
     ["Minimum-variance weight", column((each) => each.min_variance_weight, share)],
     ...factors.map((k) => [
       `Loading ${k + 1}`,
-      column((each) => each.loadings[k] * percentPer(model.unit), fixed),
+      column((each) => each.loadings[k] * units(model, each.name).scale, fixed),
     ]),
   ];
   const cut =

@@ -2,16 +2,21 @@
 import { el, field, message, notice, select } from "./dom.js";
 
 const OPTIONS = [
-  ["input", "Values are", ["prices", "returns"]],
-  ["unit", "Unit of returns", ["percent", "decimal"]],
+  ["input", "Values are", ["prices", "levels", "returns"]],
+  ["unit", "Unit of returns", ["percent", "decimal", "absolute"]],
+  ["returns_are", "Returns are", ["net", "gross"]],
+  ["faults", "Bad ticks and jumps", ["warn", "mend", "accept"]],
   ["since", "Rows from", "date"],
   ["non_positive", "Zero or negative prices", ["refuse", "missing"]],
   ["unreadable", "Unreadable values", ["refuse", "missing"]],
   ["duplicates", "Repeated times", ["refuse", "first", "last"]],
   ["date_order", "Date order", ["dmy", "mdy", "ymd"]],
+  ["row_order", "Order of rows without times", ["oldest_first", "newest_first"]],
+  ["align", "Align daily series", ["day", "none"]],
   ["decimal", "Decimal mark", ["point", "comma"]],
   ["delimiter", "Delimiter", ["comma", "semicolon", "tab", "pipe", "space", "none"]],
   ["column", "Column", "text"],
+  ["levels", "Column of levels", "text"],
   ["time_column", "Column of times", "text"],
   ["series_column", "Column of tickers", "text"],
   ["missing", "Marker of gaps", "text"],
@@ -23,11 +28,12 @@ const OPTIONS = [
   ["sheet", "Sheet", "text"],
   ["member", "File in the archive", "text"],
 ];
+const DEFAULTS = ["refuse", "warn", "day"];
 
 /** `set(name, value)` is called with each change. */
 export function optionsForm(options, set) {
   const choices = (values) => [
-    ...(values[0] === "refuse" ? [] : [["", "automatic"]]),
+    ...(DEFAULTS.includes(values[0]) ? [] : [["", "automatic"]]),
     ...values.map((each) => [each, each]),
   ];
   const control = (name, kind) =>
@@ -44,12 +50,16 @@ export function optionsForm(options, set) {
   );
 }
 
-/** A refusal, with a button for each `option=value` that it offers. */
-export function refusalNotice(detail, set) {
-  const offered = [...detail.matchAll(/`(\w+)=(\w+)`/g)].flatMap(([, name, value]) => {
+/** A refusal or a doubt, with a button for each `option=value` that it offers. */
+export function question(tone, detail, set) {
+  const offered = [...detail.matchAll(/`(\w+)=([^`]+)`/g)].flatMap(([, name, value]) => {
     const [, label, values] = OPTIONS.find(([known]) => known === name) ?? [];
-    if (!Array.isArray(values) || !values.includes(value)) return [];
+    const blank = /^(NAME|N|DATE|PATTERN|ZONE)$/.test(value);
+    if (!label || blank || (Array.isArray(values) && !values.includes(value))) return [];
     return el("button", { onclick: () => set(name, value) }, `${label}: ${value}`);
   });
-  return notice("bad", el("p", message(detail)), offered.length > 0 && el("div.controls", offered));
+  const named = /Choose among (.*) with `column=NAME`/.exec(detail)?.[1] ?? "";
+  for (const [, name] of named.matchAll(/'([^']+)'/g))
+    offered.push(el("button", { onclick: () => set("column", [name]) }, `Column: ${name}`));
+  return notice(tone, el("p", message(detail)), offered.length > 0 && el("div.controls", offered));
 }

@@ -2,10 +2,12 @@
 import { el, table } from "./dom.js";
 import { count, plural } from "./format.js";
 
+const UNITS = { percent: " in percent", decimal: " in decimal", absolute: " in their own unit" };
+
 export function readingSummary({ rows, input, unit, first, last, columns }) {
   const span = first ? `, from ${first} to ${last}` : ", without times";
   const series = columns.length > 1 ? ` for ${count(columns.length)} series` : "";
-  return `${plural(rows, "row")} of ${input}${unit ? ` in ${unit}` : ""}${series}${span}`;
+  return `${plural(rows, "row")} of ${input}${UNITS[unit] ?? ""}${series}${span}`;
 }
 
 export function readingTable({ choices, skipped }) {

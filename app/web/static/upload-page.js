@@ -1,15 +1,16 @@
 // From a file to a model: choose it, see how it was read, and import it.
 import { call, modelLink, modelPath } from "./api.js";
-import { card, el, field, fill, notice, select, table, warnings } from "./dom.js";
+import { card, el, field, fill, notice, select, table } from "./dom.js";
 import { kindName, kindsFor, number } from "./format.js";
 import { SIMULATED } from "./overview.js";
-import { optionsForm, refusalNotice } from "./read-options.js";
+import { optionsForm, question } from "./read-options.js";
 import { readingSummary, readingTable } from "./reading.js";
 import { keepReceipt } from "./receipt.js";
 import { simulatedFile } from "./simulate.js";
 
 const COLUMNS_PREVIEWED = 12;
 const COLUMNS_OFFERED = 200;
+const MUST_BE_ANSWERED = ["unit_uncertain", "input_uncertain"]; // a new model would keep the guess
 
 const previewOf = (file, query) => call("files/preview", { method: "POST", file, query });
 
@@ -73,21 +74,26 @@ function uploader(signal, finish, meanwhile) {
     result.classList.remove("waiting");
     if (answer instanceof Error) {
       overrides.querySelector("details").open = true;
-      return fill(result, refusalNotice(answer.message, mend));
+      return fill(result, question("bad", answer.message, mend));
     }
     upload.preview = answer;
     const trouble = el("div");
     const attempt = (work) => async (event) => {
       event.preventDefault();
       result.inert = true;
-      await work().catch((error) => fill(trouble, refusalNotice(error.message, mend)));
+      await work().catch((error) => fill(trouble, question("bad", error.message, mend)));
       result.inert = false;
     };
+    const blocking = answer.warnings.filter(
+      ({ code, detail }) =>
+        finish === newModelForm && MUST_BE_ANSWERED.includes(code) && /`(unit|input)=/.test(detail),
+    );
+    const asked = (list) => list.map(({ detail }) => question("warn", detail, mend));
     const summary = card(
       upload.file.name,
       `${readingSummary(answer)}.`,
       columnPicker(answer, mend),
-      finish(upload, attempt),
+      blocking.length ? asked(blocking) : finish(upload, attempt),
       trouble,
     );
     const details = el(
@@ -95,7 +101,8 @@ function uploader(signal, finish, meanwhile) {
       card("Its first and last rows", null, rowsTable(answer)),
       card("How it was read", null, readingTable(answer)),
     );
-    fill(result, summary, shortcut(answer), warnings(answer.warnings), details);
+    const others = answer.warnings.filter((each) => !blocking.includes(each));
+    fill(result, summary, shortcut(answer), asked(others), details);
   }
 
   function shortcut({ suggestion: { since } }) {
