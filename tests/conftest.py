@@ -42,6 +42,19 @@ def database_url(request):
     return request.getfixturevalue(f"{request.param}_url")
 
 
+def pytest_collection_modifyitems(items):
+    """What does not depend on the database is marked `one_database`, and runs on SQLite alone."""
+    items[:] = [
+        item
+        for item in items
+        if not (item.get_closest_marker("one_database") and "[postgres" in item.name)
+    ]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "one_database: needs no second run on PostgreSQL")
+
+
 @pytest.fixture
 def open_client(database_url):
     """Starts the service on this test's database, as often as a test needs."""

@@ -5,13 +5,14 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
+from anyio import to_thread
 from fastapi import FastAPI
 from fastapi.concurrency import run_in_threadpool
 from fastapi_offline import FastAPIOffline
 
 from tempervol.api import document, problems
 from tempervol.api.common import Runtime
-from tempervol.api.layers import access, bodies, retry, telemetry
+from tempervol.api.layers import access, admission, bodies, prefix, retry, telemetry
 from tempervol.api.routes import (
     books,
     checks,
@@ -54,6 +55,16 @@ _ROUTES = (
     corrections,
     transfer,
 )
+_LAYERS = (
+    prefix.WithoutPrefix,
+    telemetry.Telemetry,
+    access.Access,
+    bodies.Bodies,
+    retry.Retry,
+    admission.Admission,
+    prefix.WithPrefix,
+)
+_THREADS = 1000  # made as needed: writes that wait for a lock must leave some for reads
 _SECTIONS = (
     "Models",
     "Observations",
@@ -74,6 +85,7 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        to_thread.current_default_thread_limiter().total_tokens = _THREADS
         changes = Changes(announced=not (service.has_queue and service.database.is_pooled))
         runner = (RemoteRunner if service.has_queue else EmbeddedRunner)(service, changes.announce)
         app.state.runtime = Runtime(service, runner, changes, stopping or threading.Event())
@@ -98,7 +110,7 @@ def create_app(service: Service, stopping: threading.Event | None = None) -> Fas
         lifespan=lifespan,
     )
     problems.install(app)
-    for layer in (retry.Retry, bodies.Bodies, access.Access, telemetry.Telemetry):
+    for layer in reversed(_LAYERS):
         app.add_middleware(layer, service=service)  # the last added is the outermost
     for routes in _ROUTES:
         app.include_router(routes.router, prefix="/v1", responses=problems.RESPONSES)

@@ -1,8 +1,9 @@
 """What the routes share: access to the service, common parameters, and paging."""
 
+import asyncio
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Generic, TypeVar
 from urllib.parse import quote, urlencode
 
@@ -28,6 +29,8 @@ class Runtime:
     runner: EmbeddedRunner | RemoteRunner
     changes: Changes
     stopping: threading.Event  # once set, requests stop waiting
+    large_bodies: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(2))
+    imports: asyncio.Semaphore = field(default_factory=lambda: asyncio.Semaphore(2))
     prefix: str = ""  # the path under which a proxy serves this request
 
 

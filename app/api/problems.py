@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
@@ -12,12 +12,13 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from tempervol.engine import InvalidInputError, TooLittleDataError
-from tempervol.service.errors import ServiceError
+from tempervol.service.errors import MalformedError, ServiceError
 from tempervol.store.database import DatabaseUnavailableError
 
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
+NOT_JSON = "Send the body as JSON, with Content-Type: application/json."
 _MOST_COMPLAINTS = 5
 
 
@@ -62,11 +63,12 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:
         if isinstance(error.body, bytes):
-            return problem(422, "Send the body as JSON, with Content-Type: application/json.")
-        complaints = [_complaint(each) for each in error.errors()[:_MOST_COMPLAINTS]]
-        if (more := len(error.errors()) - _MOST_COMPLAINTS) > 0:
-            complaints.append(f"And {more} more.")
-        return problem(422, " ".join(complaints))
+            return problem(422, NOT_JSON)
+        return _complaints(error.errors(), ())
+
+    @app.exception_handler(MalformedError)
+    async def malformed(_: Request, error: MalformedError) -> Response:
+        return _complaints(error.complaints, ("body", *error.where))
 
     @app.exception_handler(HTTPException)
     async def unrouted(_: Request, error: HTTPException) -> Response:
@@ -81,6 +83,13 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     async def broken(_: Request, error: Exception) -> Response:
         return problem(500, "The service failed unexpectedly. Its log has the cause.")
+
+
+def _complaints(errors: Sequence[Mapping[str, Any]], where: Sequence[str | int]) -> Response:
+    said = [_complaint({**e, "loc": (*where, *e["loc"])}) for e in errors[:_MOST_COMPLAINTS]]
+    if (more := len(errors) - _MOST_COMPLAINTS) > 0:
+        said.append(f"And {more} more.")
+    return problem(422, " ".join(said))
 
 
 def _complaint(error: Mapping[str, Any]) -> str:

@@ -13,6 +13,9 @@ from tempervol.commands.starting import get_ready, opened
 def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, envvar="TEMPERVOL_PORT")] = 8000,
     host: Annotated[str, typer.Option(envvar="TEMPERVOL_HOST")] = "127.0.0.1",
+    root_path: Annotated[
+        str, typer.Option(envvar="TEMPERVOL_ROOT_PATH", help="A proxy's path prefix, as /risk.")
+    ] = "",
 ) -> None:
     """Migrate the database, and serve the API."""
     # Imported here so that the other commands, and --help, start at once.
@@ -28,7 +31,7 @@ def serve(
             stopping.set()
             self.force_exit, self.should_exit = self.should_exit, True
 
-    with opened() as service:
+    with opened(root_path=root_path) as service:
         if not (access.is_loopback(host) or access.is_guarded(service)):
             sys.exit(
                 f"With no API key the service listens on loopback only, not on {host}. "

@@ -24,23 +24,27 @@ def read_settings(**given: Any) -> "Settings":
 
 
 @contextmanager
-def opened(*, as_worker: bool = False) -> Iterator["Service"]:
+def opened(*, as_worker: bool = False, **given: Any) -> Iterator["Service"]:
     """The service on a migrated database. Whatever it refuses becomes one clear line."""
+    from tempervol import logs
     from tempervol.engine.runtime import one_blas_thread
     from tempervol.service.context import Service
     from tempervol.service.errors import ServiceError
     from tempervol.store.database import DatabaseUnavailableError, UnusableDatabaseError
 
-    settings = read_settings()
+    settings = read_settings(**given)
     if as_worker and settings.executor != "queue":
         sys.exit("Workers need TEMPERVOL_EXECUTOR=queue and PostgreSQL, here and in the API.")
+    secrets = set[str]()
     try:
         service = Service.open(settings, settings.worker_timeout if as_worker else 60)
+        secrets = service.database.secrets
         service.database.migrate()
         with one_blas_thread():  # once, rather than at each update, and for forecasts too
             yield service
     except (DatabaseUnavailableError, UnusableDatabaseError) as error:
-        sys.exit(f"Cannot use the database in TEMPERVOL_DATABASE_URL: {error}")
+        cause = logs.hiding(secrets)(str(error))
+        sys.exit(f"Cannot use the database in TEMPERVOL_DATABASE_URL: {cause}")
     except ServiceError as error:
         sys.exit(str(error))
     service.database.close()
@@ -53,7 +57,7 @@ def get_ready(service: "Service") -> None:
     from tempervol import logs
     from tempervol.engine import runtime, set_threads
 
-    logs.configure(service.settings.log_level)
+    logs.configure(service.settings.log_level, service.database.secrets)
     set_threads(service.settings.threads)
     if not runtime.is_compiled():
         logging.getLogger("tempervol").info("compiling the samplers; this happens once")

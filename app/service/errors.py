@@ -1,8 +1,8 @@
 """The one family of errors that users see. Each message names the cause and the mend."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import ClassVar
+from typing import Any, ClassVar
 
 
 class ServiceError(Exception):
@@ -22,6 +22,13 @@ class ConflictError(ServiceError):
 
 class InvalidError(ServiceError):
     status = 422
+
+
+class MalformedError(InvalidError):
+    """Part of a body failed validation. It has pydantic's complaints, and the path to that part."""
+
+    def __init__(self, complaints: Sequence[Mapping[str, Any]], where: Sequence[str | int]) -> None:
+        self.complaints, self.where = complaints, where
 
 
 class UnauthorizedError(ServiceError):

@@ -1,5 +1,6 @@
 """Reads the database's URL. No message here repeats any of it, since it may hold a password."""
 
+import os
 from urllib.parse import quote, quote_plus
 
 import sqlalchemy as sa
@@ -48,7 +49,7 @@ def conninfo_of(address: sa.URL) -> str:
 
 def secrets_in(address: sa.URL) -> set[str]:
     """Each password, in every form that a library might print it in."""
-    given = [address.password or ""]
+    given = [address.password or "", os.environ.get("PGPASSWORD", "")]
     for name, values in address.normalized_query.items():
         given += values if "password" in name or "secret" in name else ()
     forms = set()

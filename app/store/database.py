@@ -26,6 +26,7 @@ Connection = sa.Connection
 _MIGRATION_LOCK = 0x74656D70  # any number that all processes agree on
 _KEPT = 8  # connections
 _POSTGRES_WRITERS = 16  # at once, so that the rest of the pool is left for reads
+_MOST_QUEUED = 800
 _REPEATABLE_READ = 3  # as psycopg numbers it
 _ENCODE = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
@@ -58,6 +59,7 @@ class Database:
         self._writers: Any = (
             threading.Lock() if self.is_sqlite else threading.Semaphore(_POSTGRES_WRITERS)
         )
+        self._queued: list[None] = []  # one for each writer that waits, and holds a thread
         self._limits = (
             f"idle_in_transaction_session_timeout = {round(1000 * longest_pause)}",
             f"lock_timeout = {round(2000 * max(longest_pause, self._patience))}",
@@ -154,8 +156,13 @@ class Database:
         """Wait for this process's other writers. Gives the seconds of patience that are left."""
         patience = self._patience if patience is None else patience
         deadline = time.monotonic() + patience
-        if not self._writers.acquire(timeout=patience):
-            raise DatabaseUnavailableError(f"other writers have kept it busy for {patience:g} s")
+        self._queued.append(None)
+        try:
+            admitted = len(self._queued) <= _MOST_QUEUED and self._writers.acquire(timeout=patience)
+        finally:
+            self._queued.pop()
+        if not admitted:
+            raise DatabaseUnavailableError("other writers are keeping it busy")
         try:
             yield deadline - time.monotonic()
         finally:

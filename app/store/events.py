@@ -80,18 +80,6 @@ def listed(
         yield number, model_id, imported, EventRecord(*own)
 
 
-def recent_breaches(
-    connection: Connection, keys: Collection[int], rows: int
-) -> dict[int, list[tuple[int, str | None]]]:
-    """The t and time of each model's own breaches in its last so many rows, oldest first."""
-    query = sa.select(_c.model_key, _c.t, _c.time).join(models).order_by(_c.t)
-    query = query.where(_c.model_key.in_(keys), _c.type == "breach", _c.stands, _c.book.is_(None))
-    found: dict[int, list[tuple[int, str | None]]] = {key: [] for key in keys}
-    for key, t, time in connection.execute(query.where(_c.t > models.c.applied - rows)):
-        found[key].append((t, time))
-    return found
-
-
 def last_verdict(connection: Connection, key: int) -> str | None:
     query = sa.select(_c.facts).where(_c.model_key == key, _c.type == "verdict")
     facts = connection.scalar(query.order_by(_c.id.desc()).limit(1))

@@ -80,9 +80,14 @@ def served(connection: Connection, key: int, first: int, last: int) -> set[int]:
     return {t for (t,) in fetch(connection, _SERVED, owner=key, first=first, last=last)}
 
 
+def rows_a_page(series: int) -> int:
+    """Few enough to hold in memory with their results."""
+    return min(max(10_000 // series, 1), 1000)
+
+
 def pages(first: int, last: int, series: int) -> Iterator[tuple[int, int]]:
-    """Spans that cover these rows, each small enough to hold in memory with its results."""
-    size = min(max(10_000 // series, 1), 1000)
+    """Spans that cover these rows."""
+    size = rows_a_page(series)
     return ((start, min(start + size - 1, last)) for start in range(first, last + 1, size))
 
 

@@ -40,10 +40,10 @@ def test_a_body_beyond_a_limit(client, body, status, named):
 def test_nesting_is_counted_outside_text(depth, text):
     body = ("[" * depth + json.dumps(text) + "]" * depth).encode()
     if depth <= bodies.DEEPEST:
-        bodies._check_json(body, 1)
+        bodies._check_json(body)
     else:
         with pytest.raises(InvalidError, match="nested"):
-            bodies._check_json(body, 1)
+            bodies._check_json(body)
 
 
 def test_a_full_backlog_turns_posts_away_until_it_drains(open_client, paused, monkeypatch):

@@ -2,9 +2,15 @@
 
 import os
 import shutil
+import socket
 import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
+
+import sqlalchemy as sa
 
 from tests.support.server import free_port
 
@@ -51,3 +57,38 @@ class Postgres:
             stdout=subprocess.DEVNULL,
             check=check,
         )
+
+
+@contextmanager
+def pooler(folder: Path, url: str, password: str) -> Iterator[str]:
+    """PgBouncer in transaction mode, before the database at `url`. Gives its own URL."""
+    server, port = sa.make_url(url), free_port()
+    own = f"password='{server.password}'" if server.password else ""
+    (folder / "users").write_text(f'"{server.username}" "{password}"\n')
+    (folder / "pooler.ini").write_text(
+        f"[databases]\npooled = host={server.host} port={server.port or 5432} "
+        f"dbname={server.database} user={server.username} {own}\n"
+        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+        "auth_type = plain\nauth_file = users\npool_mode = transaction\n"
+        "default_pool_size = 4\nserver_round_robin = 1\n"
+    )
+    folder.chmod(0o755)
+    user = "postgres" if os.geteuid() == 0 else None
+    command = [find_pooler() or "pgbouncer", "-q", "pooler.ini"]
+    with subprocess.Popen(command, cwd=folder, user=user) as process:
+        try:
+            while process.poll() is None and not _listens(port):
+                time.sleep(0.05)
+            address = server.set(host="127.0.0.1", port=port, database="pooled", password=password)
+            yield address.render_as_string(hide_password=False)
+        finally:
+            process.kill()
+
+
+def find_pooler() -> str | None:
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+
+
+def _listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -20,16 +20,13 @@ _POSTS_THAT_READ = re.compile(
 
 class Access(Layer):
     async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
-        headers, path, method = Headers(scope=scope), scope["path"], scope["method"]
+        headers, path = Headers(scope=scope), scope["path"]
         foreign = _foreign(headers)
         if path.startswith(_GUARDED):
             key = await briefly(access.identify, self.service, _key(headers))
-            reads = method in ("GET", "HEAD") or (
-                method == "POST" and _POSTS_THAT_READ.fullmatch(path)
-            )
             if key:
                 foreign, scope["key_id"] = None, key.id
-            if key and key.scope == "read" and not reads:
+            if key and key.scope == "read" and not only_reads(scope):
                 raise ForbiddenError("This API key can only read. Use one with the scope write.")
         elif foreign:
             guarded = await briefly(access.is_guarded, self.service)
@@ -40,6 +37,11 @@ class Access(Layer):
                 "Use localhost, or make a key with `tempervol keys create`."
             )
         await self.app(scope, receive, send)
+
+
+def only_reads(scope: Scope) -> bool:
+    posts = scope["method"] == "POST" and _POSTS_THAT_READ.fullmatch(scope["path"])
+    return scope["method"] in ("GET", "HEAD") or bool(posts)
 
 
 def describe(document: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from starlette.types import Receive, Scope, Send
 from tempervol.api import problems
 from tempervol.api.common import Runtime
 from tempervol.api.layers.base import Layer, replaying
+from tempervol.api.layers.bodies import is_import
 from tempervol.service.errors import ConflictError
 from tempervol.service.fits import CloudUnavailableError
 from tempervol.service.lifecycle import rewinding
@@ -20,6 +21,8 @@ class Retry(Layer):
     """It comes after `Bodies`, which leaves the whole body in one message."""
 
     async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if is_import(scope):
+            return await self.app(scope, receive, send)
         body, deadline, before = await receive(), time.monotonic() + _SECONDS, dict(scope)
         runtime: Runtime = scope["app"].state.runtime
         while time.monotonic() < deadline:

@@ -9,11 +9,12 @@ from fastapi.concurrency import run_in_threadpool
 
 from tempervol.api import examples
 from tempervol.api.common import TheRuntime
+from tempervol.api.large_bodies import route_for
 from tempervol.api.routes.observations import IdempotencyKey, WaitQuery
 from tempervol.service.errors import ServiceError
 from tempervol.service.lifecycle import many
 
-router = APIRouter(tags=["Observations"])
+router = APIRouter(tags=["Observations"], route_class=route_for(many.AddressedRow))
 
 _UNFINISHED = {"model": many.Answers, "description": "Some are not done: see their `location`."}
 

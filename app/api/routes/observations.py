@@ -19,16 +19,17 @@ from tempervol.api.common import (
     briefly,
     page,
 )
+from tempervol.api.large_bodies import route_for
 from tempervol.service.analysis import record
 from tempervol.service.context import Service
 from tempervol.service.lifecycle import intake, replies, what_if
 from tempervol.service.naming import RowName
 from tempervol.service.schemas import queries
-from tempervol.service.schemas.rows import IDEMPOTENCY_KEY, ManyRows, OneRow
+from tempervol.service.schemas.rows import IDEMPOTENCY_KEY, ManyRows, OneRow, Row
 from tempervol.service.schemas.views import RowResult
 from tempervol.store.database import DatabaseUnavailableError
 
-router = APIRouter(prefix="/models/{id}", tags=["Observations"])
+router = APIRouter(prefix="/models/{id}", tags=["Observations"], route_class=route_for(Row))
 
 Rows = Annotated[
     Annotated[OneRow, Tag("<one>")] | Annotated[ManyRows, Tag("<many>")],

@@ -102,13 +102,13 @@ def plan(
     return job, fresh
 
 
-def checked(spec: BaseSpec, rows: Sequence[Row]) -> list[ObservationRecord]:
-    """As they would be stored, but not yet numbered."""
-    return [_unnumbered(spec, row, _label(rows, place)) for place, row in enumerate(rows)]
+def checked(spec: BaseSpec, rows: Sequence[Row], start: int = 0) -> list[ObservationRecord]:
+    """As they would be stored, but not yet numbered. `start` rows of the body came before."""
+    return [_unnumbered(spec, row, _label(rows, place, start)) for place, row in enumerate(rows)]
 
 
-def _label(rows: Sequence[Row], place: int) -> str:
-    name = f"observations[{place}]" if len(rows) > 1 else "The row"
+def _label(rows: Sequence[Row], place: int, start: int) -> str:
+    name = f"observations[{start + place}]" if start + len(rows) > 1 else "The row"
     return f"{name} at {rows[place].time}" if rows[place].time else name
 
 
@@ -127,6 +127,7 @@ def reconcile(
     model: ModelRecord,
     rows: Sequence[Row],
     posted: Sequence[ObservationRecord],
+    start: int = 0,
 ) -> tuple[list[int], list[ObservationRecord]]:
     """Each posted row's t, and the rows that are new."""
     latest = observations.last(connection, model.key)
@@ -139,15 +140,16 @@ def reconcile(
 
     order, fresh, first_t = [], [], int(not stored_spec(model.settings).opens_with_a_level)
     for place, row in enumerate(posted):
+        label = _label(rows, place, start)
         if (row.time is not None) != timed:
             raise InvalidError(
-                f"{_label(rows, place)} has {'no' if timed else 'a'} time, unlike the rows before "
+                f"{label} has {'no' if timed else 'a'} time, unlike the rows before "
                 "it. A model has a time on all its rows or on none."
             )
         if timed and (first := known.get(row.instant)):
             if faults.without_marks(first.data) != faults.without_marks(row.data):
                 raise ConflictError(
-                    f"{_label(rows, place)} differs from the row already given for that time, "
+                    f"{label} differs from the row already given for that time, "
                     f"t={first.t}: {json.dumps(first.data)[:200]}. Nothing was stored. "
                     f"To correct it, PUT /observations/{first.t}."
                 )
@@ -155,7 +157,7 @@ def reconcile(
             continue
         if latest and timed and (row.instant or 0) < (latest.instant or 0):
             raise ConflictError(
-                f"{_label(rows, place)} is earlier than the row before it, at {latest.time}. "
+                f"{label} is earlier than the row before it, at {latest.time}. "
                 "Times must increase: send rows oldest first. Nothing was stored."
             )
         latest = replace(row, t=latest.t + 1 if latest else first_t)

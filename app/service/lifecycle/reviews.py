@@ -79,10 +79,11 @@ def verdict_of(
     with suppress(TooLittleDataError):
         diagnostics = asdict(diagnose(scores))
     verdict = verdicts.judge(asdict(tested), diagnostics, _codes(model.summary))
-    leaving = (row + BASEL_ROWS for row in tested.breached if row + BASEL_ROWS > t)
+    recent = [row for row in tested.breached if row > t - BASEL_ROWS]
+    leaving = (row + BASEL_ROWS for row in recent)
     due = min((t + _ROWS_A_REVIEW - tested.scored % _ROWS_A_REVIEW, *leaving))
     own = {"grade": verdict.grade, "headline": verdict.headline, "reason": verdict.reason}
-    return {**own, "t": t, "due": due}
+    return {**own, "t": t, "due": due, "breached": recent}
 
 
 def news(connection: Connection, model: ModelRecord) -> list[EventRecord]:

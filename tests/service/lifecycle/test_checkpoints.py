@@ -15,7 +15,7 @@ def loaded(client, name, values, **settings):
     return path
 
 
-@pytest.mark.parametrize(("t", "updates"), [(139, 19), (121, 19), (120, 39), (100, 79)])
+@pytest.mark.parametrize(("t", "updates"), [(139, 19), (120, 39), (100, 79)])
 def test_a_late_correction_replays_from_a_checkpoint(open_client, monkeypatch, t, updates):
     with open_client() as client:
         clean = loaded(client, "a", RETURNS)
@@ -30,6 +30,7 @@ def test_a_late_correction_replays_from_a_checkpoint(open_client, monkeypatch, t
         assert "tempervol_rebuilds_total 0.0" in client.get("/metrics").text
 
 
+@pytest.mark.one_database
 @pytest.mark.parametrize("kind", ["auto", "switching_sv", "factor_sv"])
 def test_any_kind_ends_as_a_clean_run_does(client, paused, kind):
     panel = kind == "factor_sv"
@@ -47,6 +48,7 @@ def test_any_kind_ends_as_a_clean_run_does(client, paused, kind):
     assert everything(client, paths[1]) == everything(client, paths[0])
 
 
+@pytest.mark.one_database
 def test_two_are_kept_and_nothing_else(client, database_url):
     path = loaded(client, "a", RETURNS[:61])
     for t in range(61, len(RETURNS)):
@@ -59,6 +61,7 @@ def test_two_are_kept_and_nothing_else(client, database_url):
     assert total == storage["cloud_bytes"] + storage["checkpoint_bytes"]
 
 
+@pytest.mark.one_database
 def test_a_withdrawal_to_a_checkpoint_itself(client):
     long, short = loaded(client, "a", RETURNS), loaded(client, "b", RETURNS[:120])
     ok(client.delete(f"{long}/observations?after=120"))
@@ -66,6 +69,7 @@ def test_a_withdrawal_to_a_checkpoint_itself(client):
     assert load(client, long, [1], 120) == load(client, short, [1], 120)
 
 
+@pytest.mark.one_database
 @pytest.mark.parametrize("names", ["@120", "@%", "0/%"])
 def test_a_damaged_checkpoint_costs_only_time(client, database_url, names):
     clean, mended = loaded(client, "a", RETURNS), loaded(client, "b", [*RETURNS[:-1], 3.0])

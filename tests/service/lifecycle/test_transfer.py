@@ -1,6 +1,12 @@
+import json
+import tracemalloc
+
 import numpy as np
 import pytest
 
+from tempervol.service import documents
+from tempervol.service.lifecycle import restoring, transfer
+from tempervol.store import observations
 from tests.helpers import day, everything, load, ok, refused, register, simulate, simulate_panel
 
 
@@ -12,6 +18,8 @@ def test_a_model_moves_from_sqlite_with_its_results_and_its_past(client, open_cl
         load(old, path, prices[:30], 0, "batch")
         load(old, path, prices[30:], 30)
         ok(old.put(f"{path}/observations/35", json={"value": 101}))
+        book = {"positions": {"BRK.B": {"quantity": 10}}}
+        assert old.put(f"{path}/books/desk", json=book).is_success
         first = ok(old.post(f"{path}/observations", **retry))
         document = ok(old.get(f"{path}/export"))
 
@@ -20,7 +28,62 @@ def test_a_model_moves_from_sqlite_with_its_results_and_its_past(client, open_cl
         assert ok(client.post(f"{path}/observations", **retry))["results"] == first["results"]
         assert load(client, path, [102], 41) == load(old, path, [102], 41)
         assert everything(client, path) == everything(old, path)
+        assert ok(client.get(f"{path}/books/desk")) == ok(old.get(f"{path}/books/desk"))
     assert "taken" in refused(client.post("/v1/models/import", json=document), 409)
+
+
+def test_events_move_with_their_model_and_are_not_told_again(client, monkeypatch):
+    monkeypatch.setattr(observations, "rows_a_page", lambda _: 7)
+    path = register(client, sampler={"particles": 32})
+    assert client.put(f"{path}/books/desk", json={"positions": {"m": {"value": 100}}}).is_success
+    load(client, path, [*simulate(120), -12], 0)
+    ok(client.put(f"{path}/observations/101", json={"value": 0.1}))
+    text = json.dumps(ok(client.get(f"{path}/export")), sort_keys=True, indent=1)
+    headers = {"Content-Type": "application/json"}
+    ok(client.post("/v1/models/import?id=copy&wait=600", content=text, headers=headers))
+    for each in (path, "/v1/models/copy"):
+        ok(client.put(f"{each}/observations/120", json={"value": 0.1}))
+    old, new = (ok(client.get(f"/v1/events?model={name}"))["items"] for name in ("m", "copy"))
+    assert {event["type"] for event in old} == {"breach", "outlier", "verdict", "correction"}
+    own = dict.fromkeys(("id", "model", "imported", "recorded_at"))
+    assert [event | own for event in new] == [event | own for event in old]
+    assert [event["imported"] for event in new] == [True] * (len(old) - 1) + [False]
+    assert (
+        ok(client.get("/v1/models/copy/export"))["superseded"][:21]
+        == json.loads(text)["superseded"]
+    )
+
+
+@pytest.mark.one_database
+def test_a_long_document_goes_in_and_out_in_bounded_memory(client, monkeypatch, tmp_path):
+    monkeypatch.setattr(documents, "LARGEST_PIECE", 2**14)
+    monkeypatch.setattr(restoring, "IN_MEMORY", 2**14)
+    monkeypatch.setattr(observations, "rows_a_page", lambda _: 10)
+    path = register(client, sampler={"particles": 16})
+    load(client, path, [1, -1])
+    document, file = ok(client.get(f"{path}/export")), tmp_path / "model.json"
+    document["observations"] = [{**document["observations"][1], "t": t} for t in range(1, 3001)]
+    file.write_text(json.dumps(document))
+    service = client.app.state.runtime.service
+    tracemalloc.start()
+    with file.open("rb") as source, (tmp_path / "again.json").open("wb") as target:
+        restoring.restore(service, source, "long")
+        transfer.export(service, "long", target)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < file.stat().st_size / 2
+    again = json.loads((tmp_path / "again.json").read_text())
+    assert again["observations"] == document["observations"]
+
+
+@pytest.mark.one_database
+def test_only_the_disk_limits_an_import(client):
+    document = client.get(f"{register(client)}/export").content
+    headers = {"Content-Type": "application/json"}
+    padded = iter([document[:-1], *[b" " * 2**20] * 201, b"}"])
+    ok(client.post("/v1/models/import?id=copy", content=padded, headers=headers))
+    vast = {**headers, "Content-Length": str(10**18)}
+    assert "TMPDIR" in refused(client.post("/v1/models/import", content=b"{", headers=vast), 413)
 
 
 def test_a_panel_and_an_empty_model_are_copied_under_new_ids(client):

@@ -3,6 +3,7 @@ import pytest
 from tempervol.service.lifecycle import what_if
 from tests.helpers import day, load, ok, refused, register, rows, simulate, simulate_panel, sql
 
+pytestmark = pytest.mark.one_database
 FEW = {"sampler": {"particles": 32}}
 
 
