@@ -76,6 +76,11 @@ def read_head(connection: Connection, key: int, *, set_aside: bool = False) -> A
     return decode(_read(connection, key, _SET_ASIDE if set_aside else _HEAD))
 
 
+def read_checkpoint(connection: Connection, key: int, t: int) -> Arrays:
+    """Its head."""
+    return decode(_read(connection, key, _part("", t)))
+
+
 def read_blocks(
     connection: Connection, key: int, head: Arrays, later: Database | None = None
 ) -> tuple[dict[str, Any], Index]:

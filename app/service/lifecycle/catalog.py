@@ -45,7 +45,7 @@ class Storage(View):
 def register(service: Service, spec: BaseSpec) -> ModelView:
     check_memory(service, spec, _SHORTEST_USEFUL_HISTORY)
     with service.database.writing() as connection:
-        return _view(connection, add(connection, spec))
+        return view(connection, add(connection, spec))
 
 
 def add(connection: Connection, spec: BaseSpec) -> ModelRecord:
@@ -68,7 +68,7 @@ def check_memory(service: Service, spec: BaseSpec, steps: int) -> None:
 
 def describe(service: Service, model_id: str) -> ModelView:
     with service.reading(model_id) as (connection, model):
-        return _view(connection, model)
+        return view(connection, model)
 
 
 def storage(service: Service, model_id: str) -> Storage:
@@ -81,7 +81,7 @@ def storage(service: Service, model_id: str) -> Storage:
 def list_models(service: Service, after: int, limit: int) -> Listing[ModelView]:
     with service.database.reading() as connection:
         found = models.after(connection, after, limit + 1)
-        views = [_view(connection, model) for model in found[:limit]]
+        views = [view(connection, model) for model in found[:limit]]
     return Listing(views, found[-2].key if len(found) > limit else None)
 
 
@@ -92,7 +92,7 @@ def delete(service: Service, model_id: str) -> None:
     service.database.give_space_back()
 
 
-def _view(connection: Connection, model: ModelRecord) -> ModelView:
+def view(connection: Connection, model: ModelRecord) -> ModelView:
     behind = model.accepted > model.applied or model.resume
     job = jobs.oldest_open(connection, model.key) if behind and not model.failure else None
     status = "updating" if behind else "ready" if model.applied else "empty"
