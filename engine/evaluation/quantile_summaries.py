@@ -1,12 +1,13 @@
 """A forecast in a few numbers, kept for each row so that it can be backtested at any level.
 
 A law's summary is the normal score at each of some returns in each half. A panel's has also
-the main axes of its covariance, and how uncertain their sizes are, to serve any portfolio.
+the main axes of its covariance, and how uncertain their sizes are, to serve any portfolio. What
+the axes leave is taken as independent, except between the series that it links in pairs.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
@@ -14,7 +15,10 @@ from numpy.polynomial.laguerre import laggauss
 from scipy import special
 
 from tempervol.engine.arrays import Floats
+from tempervol.engine.distributions.scale_mixing import flatness_of
+from tempervol.engine.evaluation.comovement import mutual_partners
 from tempervol.engine.forecast.mixture import Mixture
+from tempervol.engine.forecast.panel_forecast import PanelForecast
 from tempervol.engine.forecast.portfolios import Scenarios
 
 QuantileSummary = dict[str, Any]
@@ -25,6 +29,7 @@ _LOWEST_SCORE = -37.0
 _DEPTHS, _DEPTH_WEIGHTS = laggauss(8)
 _NODES, _NODE_WEIGHTS = hermegauss(9)
 _TAIL_DRAWS = 48
+_MOST_AXES = 12
 
 
 def of_law(law: Mixture, var: float) -> QuantileSummary:
@@ -59,6 +64,40 @@ def of_scenarios(scenarios: Scenarios, few: Scenarios) -> QuantileSummary:
     own = np.diag(scenarios.covariance) - np.square(axes * sizes).sum(axis=1)
     parts = {"axes": axes * sizes, "own": own, "doubt": spread.mean(axis=1) @ few.weights}
     return {name: _short(part) for name, part in parts.items()}
+
+
+def of_panel(forecast: PanelForecast) -> QuantileSummary:
+    """The axes are the principal components of the correlation, by the power method."""
+    law, members, count = forecast.law, forecast.members, forecast.count
+    deviations = np.sqrt(np.diag(law.covariance))
+    correlation = law.covariance / np.outer(deviations, deviations)
+    axes = np.column_stack((law.loadings / deviations, 1 / deviations, law.axes[:, ::-1]))
+    axes = np.linalg.qr(correlation @ np.linalg.qr(axes[:, :_MOST_AXES])[0])[0]
+    images = correlation @ axes
+    sizes, turn = np.linalg.eigh(axes.T @ images)
+    axes = (images @ turn / np.sqrt(np.maximum(sizes, 1e-14)))[:, ::-1]  # the rest is a covariance
+    rest = correlation - axes @ axes.T
+    own = np.maximum(np.diag(rest), 1e-12)
+    partners = mutual_partners(np.abs(rest) / np.sqrt(np.outer(own, own)))
+    links = np.where(partners == np.arange(len(own)), 0, rest[np.arange(len(own)), partners])
+
+    table, places = np.zeros((count, 3 + axes.shape[1])), np.arange(count)
+    doubts = -8 * np.log(flatness_of(law.tails) * law.common.flatness)
+    linked = links * deviations * deviations[partners]
+    table[members] = np.column_stack(
+        (own * deviations**2, linked, doubts, deviations[:, None] * axes)
+    )
+    places[members] = members[partners]
+    shares = np.square(axes[:, 1:]) / (np.square(axes[:, 1:]).sum(axis=0) + 1e-300)
+    shared = -8 * np.log([float(flatness_of(law.common.tail)), law.common.flatness])
+    return {
+        "axes": _short(table[:, 3:]),
+        "own": _short(table[:, 0]),
+        "doubt": _short(np.concatenate((shared[:1], doubts @ shares, table[:, 2]))),
+        "least_doubt": round(float(shared[1]), 4),
+        "partners": places.tolist(),
+        "links": _short(table[:, 1]),
+    }
 
 
 @dataclass(frozen=True)
@@ -112,11 +151,18 @@ def for_portfolio(
 
     `holdings` are shaped (series,), or (rows, series) if they change.
     """
-    exposures = np.einsum("...s,...sa->...a", holdings, _stack(summaries, "axes"))
-    parts = np.hstack((np.square(exposures), np.square(holdings) * _stack(summaries, "own")))
+    panel = _Panel.of(summaries, holdings)
+    parts = np.hstack((np.square(panel.exposures), np.square(holdings) * panel.own))
+    shares = parts / parts.sum(axis=1, keepdims=True)
     variances = parts.sum(axis=1, keepdims=True)
-    uncertainties = np.expm1(np.minimum(_stack(summaries, "doubt"), 20))
-    spread = np.log1p((np.square(parts / variances) * uncertainties).sum(axis=1, keepdims=True))
+    linked = (holdings * panel.linked).sum(axis=1, keepdims=True)
+    variances = np.maximum(variances + linked, 1e-6 * variances)
+    uncertainties = np.expm1(np.minimum(panel.doubts, 20))
+    spread = np.log1p((np.square(shares) * uncertainties).sum(axis=1, keepdims=True))
+    # Where the residual variances move together, so does much of their sum's.
+    shared = np.array([[summary.get("least_doubt", np.nan)] for summary in summaries])
+    together = shared + (np.square(shares) * (panel.doubts - shared)).sum(axis=1, keepdims=True)
+    spread = np.where(np.isnan(shared), spread, np.abs(together))
     scales = np.sqrt(variances * np.exp(np.sqrt(spread) * _NODES - spread / 2))
     masses, reaches = _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), 2.5 * np.sqrt(variances)
     below = special.ndtr(-(reaches * _STEPS)[:, :, None] / scales[:, None]) @ masses
@@ -129,10 +175,34 @@ def for_portfolio(
 
 def with_portfolio(summaries: Sequence[Mapping[str, Any]], holdings: Floats) -> Floats:
     """Each series' forecast covariance with the portfolio, shaped (rows, series)."""
-    axes = _stack(summaries, "axes")
-    exposures = np.einsum("...s,...sa->...a", holdings, axes)
-    common = np.einsum("rsa,ra->rs", axes, exposures)
-    return np.asarray(common + holdings * _stack(summaries, "own"))
+    panel = _Panel.of(summaries, holdings)
+    common = np.einsum("rsa,ra->rs", panel.axes, panel.exposures)
+    return np.asarray(common + holdings * panel.own + panel.linked)
+
+
+class _Panel(NamedTuple):
+    """Rows of summaries, under some holdings. Early rows may lack series that were added since."""
+
+    axes: Floats  # (rows, series, axes)
+    own: Floats
+    doubts: Floats  # (rows, axes + series)
+    exposures: Floats  # to the axes
+    linked: Floats  # each series' covariance with the holding of its partner, beyond the axes
+
+    @classmethod
+    def of(cls, summaries: Sequence[Mapping[str, Any]], holdings: Floats) -> Self:
+        rows, count = len(summaries), holdings.shape[-1]
+        most = max(len(summary["axes"][0]) for summary in summaries)
+        axes, doubts = np.zeros((rows, count, most)), np.zeros((rows, most + count))
+        (own, linked), held = np.zeros((2, rows, count)), np.broadcast_to(holdings, (rows, count))
+        for row, summary in enumerate(summaries):
+            series, used = len(summary["own"]), len(summary["axes"][0])
+            axes[row, :series, :used], own[row, :series] = summary["axes"], summary["own"]
+            doubts[row, :used] = summary["doubt"][:used]
+            doubts[row, most : most + series] = summary["doubt"][used:]
+            if "links" in summary:
+                linked[row, :series] = held[row, summary["partners"]] * summary["links"]
+        return cls(axes, own, doubts, np.einsum("rs,rsa->ra", held, axes), linked)
 
 
 def _scores(probabilities: Floats) -> Floats:
@@ -145,4 +215,6 @@ def _stack(summaries: Sequence[Mapping[str, Any]], name: str) -> Floats:
 
 def _short(values: Floats) -> Any:
     """As lists, to five significant digits."""
-    return np.char.mod("%.5g", values).astype(float).tolist()
+    return np.reshape(
+        [float(f"{value:.5g}") for value in values.ravel().tolist()], values.shape
+    ).tolist()

@@ -1,5 +1,6 @@
 """A model's record: the forecasts that it made, beside what then happened."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,15 @@ class Record:
     served: Floats | None = None  # each row's VaR and ES at 0.99
 
 
+@dataclass(frozen=True)
+class Probes:
+    """The v of the portfolios that show a wrong volatility or correlation, over a panel's rows."""
+
+    series: dict[str, Floats]
+    min_variance: Floats
+    pairs: dict[tuple[str, str], Floats]  # one held against the other, at equal risk
+
+
 def as_row(score: Score) -> ScoredRow:
     result = _plain(score)
     if score.series is not None:
@@ -46,9 +56,24 @@ def _plain(score: Surprise) -> dict[str, Any]:
 
 
 def chosen(
-    rows: Rows, names: Sequence[str], series: str | None, weights: Mapping[str, float] | None
+    rows: Rows,
+    names: Sequence[str],
+    series: str | None,
+    weights: Mapping[str, float] | None,
+    *,
+    min_variance: bool = False,
+    short: bool = False,
 ) -> Record:
-    """The record of the model itself, or of one series or portfolio of a panel with these names."""
+    """The record of the model itself, or of one series or portfolio of a panel with these names.
+
+    `min_variance` is that portfolio as it was served each day, held long or else `short`.
+    """
+    if min_variance:
+        require(
+            names and series is None and weights is None,
+            "the minimum-variance portfolio needs a panel, and does not go with series or weights",
+        )
+        return _of_min_variance(rows, -1 if short else 1)
     if series is None and weights is None:
         return _of_model(rows)
     require(
@@ -59,6 +84,33 @@ def chosen(
         return _of_series(rows, series, holdings_of({series: 1.0}, names))
     assert weights is not None
     return _of_portfolio(rows, holdings_of(weights, names))
+
+
+def probes(rows: Rows, names: Sequence[str]) -> Probes:
+    """Each row tests the pairs that had moved most closely before it."""
+    series, pairs = defaultdict[str, list[float]](list), defaultdict[Any, list[float]](list)
+    least = []
+    for _, result, summary in rows:
+        for name, own in (result.get("series") or {}).items():
+            if own.get("v") is not None and own.get("volatility") is not None:
+                series[name].append(own["v"])
+        if summary and "min_variance" in summary:
+            least.append(summary["min_variance"]["v"])
+            for first, second, v in summary["pairs"]:
+                pairs[names[first], names[second]].append(v)
+    return Probes(
+        {name: np.array(each) for name, each in series.items()},
+        np.array(least),
+        {pair: np.array(each) for pair, each in pairs.items()},
+    )
+
+
+def _of_min_variance(rows: Rows, side: int) -> Record:
+    found = [(t, own) for t, _, summary in rows if (own := (summary or {}).get("min_variance"))]
+    table = [(t, own["return"], own["v"], own["log_predictive"]) for t, own in found]
+    t, returns, v, scores = np.reshape(table, (-1, 4)).T
+    kept = [own if side > 0 else quantile_summaries.mirrored(own) for _, own in found]
+    return Record(t, side * returns, side * v, scores, _whole(kept, Tails.of))
 
 
 def _of_model(rows: Rows) -> Record:
@@ -94,13 +146,13 @@ def _of_series(rows: Rows, name: str, holdings: Floats) -> Record:
 
 def _of_portfolio(rows: Rows, holdings: Floats) -> Record:
     """The rows in which every series held had a forecast and a return."""
-    table, kept, held = [], [], holdings != 0
+    table, kept, held = [], [], np.flatnonzero(holdings)
     for number, result, summary in rows:
-        if summary and result.get("series"):
+        if summary and len(result.get("series") or ()) > held.max(initial=0):
             values = np.array([*result["returns"].values()], float)[held]
             forecast = np.array([own["volatility"] for own in result["series"].values()], float)
             if np.isfinite(values + forecast[held]).all():
-                table.append((number, values @ holdings[held]))
+                table.append((number, float(values @ holdings[held])))
                 kept.append(summary)
     t, returns = np.reshape(table, (-1, 2)).T
     if not kept:

@@ -6,12 +6,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import optimize
 
 from tempervol.engine.arrays import Array, Flags, Floats, Indices
 from tempervol.engine.data.data import Data
+from tempervol.engine.data.listing import active_in
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries, warnings
-from tempervol.engine.evaluation.scores import BAND, Score, SeriesScore, Surprise, surprise
+from tempervol.engine.evaluation.scores import BAND, Score, surprise
 from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast import min_variance
 from tempervol.engine.forecast.portfolios import Scenarios, series_scores
@@ -30,7 +32,7 @@ _SCENARIOS, _SCENARIOS_FOR_SCORES = 2**14, 2**11
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class FactorSV(SampledModel["FactorFit"], PanelModel["FactorFit"]):
+class FactorSV(PanelModel["FactorFit"], SampledModel["FactorFit"]):
     """A row of returns is loadings times K factors, plus each series' idiosyncratic term.
 
         y[t] = B f[t] + exp(h[t] / 2) e[t],      f[t] ~ N(0, diag exp(lambda[t]))
@@ -76,10 +78,7 @@ class FactorSV(SampledModel["FactorFit"], PanelModel["FactorFit"]):
         return Factor(self._process(), len(self.series), self.factors, self._priors, tuned)
 
     def _notes(self, data: Data) -> dict[str, Array]:
-        return self._listing(data)
-
-    def _no_data(self) -> Data:
-        return Data.of(np.empty((0, len(self.series))))
+        return {"seen": data.informative.sum(axis=0) > 0, "active": active_in(data.informative)}
 
     def _new_fit(self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None) -> "FactorFit":
         return FactorFit(self, cloud, notes, data)
@@ -164,6 +163,21 @@ class FactorFit(CloudFit, PanelFit):
     def _weight_spread(self, joint: Scenarios, lower: float, upper: float) -> list[Summary]:
         return summarise(*min_variance.for_each_draw(joint, self._active, lower, upper))
 
+    def _correlation_over(self, rows: int, found: Floats) -> Floats:
+        """With the factors' variances that fit those rows best, so that only a miss in the
+        loadings, or a factor too few, counts."""
+        cloud, data = self._cloud, self._data
+        order, signs = self.model._align(cloud.parameters, cloud.weights)
+        loadings = self.model._structure.loadings(cloud.parameters)
+        loadings = (loadings[:, order, np.arange(cloud.particles)] * signs) @ cloud.weights
+        sizes = np.abs(data.values[-rows:]).sum(0) / np.maximum(data.informative[-rows:].sum(0), 1)
+        loadings = loadings / np.where(sizes > 0, sizes, np.inf)[:, None]
+        first, second = np.nonzero(np.triu(~np.isnan(found), 1))
+        if not len(first):
+            return found
+        variances = optimize.nnls(loadings[first] * loadings[second], found[first, second])[0]
+        return np.asarray(np.clip((loadings * variances) @ loadings.T, -1, 1))
+
     @cached_property
     def _next(self) -> Scenarios:
         return self._simulate(1, False)
@@ -185,34 +199,27 @@ class FactorFit(CloudFit, PanelFit):
 
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
         following, tempered = self._advance(data, on_stage)
-        seen, stale = data.informative[-1], data.stale[-1]
+        seen, table = data.informative[-1], np.empty((4, 0))
         values = np.where(seen, data.returns[-1] * self.model._per_percent, np.nan)
         few = self._next.first_draws(max(_SCENARIOS_FOR_SCORES // self._cloud.particles, 1))
-        scores: dict[str, Any] = {"stale": bool(stale.any())}
-        own: list[dict[str, Any]] = [{"stale": flag} for flag in stale.tolist()]
-        for place in np.flatnonzero(seen | stale):
-            own[place]["value"] = float(data.returns[-1, place] * self.model._per_percent)
+        scores: dict[str, Any] = {"stages": tempered.stages, "ess": tempered.ess}
         bands = np.column_stack(
             (np.sqrt(np.diag(self._next.covariance)), few.volatility_bands(BAND))
         )
-        for place in np.flatnonzero(self._notes["seen"]):
-            names = "volatility", "volatility_lower", "volatility_upper"
-            own[place].update(zip(names, bands[place].tolist(), strict=True))
         if seen.any():
             held = seen & self._active if (seen & self._active).any() else seen
             law, value = self._next.predictive(held / held.sum()), float(values[held].mean())
             scores |= surprise(law._normal_score(value), following.log_evidence - self.log_evidence)
             if self.outlook:
-                own_law = {**quantile_summaries.of_law(law, self.outlook.var), "return": value}
-                scores["_quantile_summary"] = own_law | quantile_summaries.of_scenarios(
-                    self._next, few
+                scores["_quantile_summary"] = (
+                    quantile_summaries.of_law(law, self.outlook.var)
+                    | {"return": value}
+                    | quantile_summaries.of_scenarios(self._next, few)
+                    | self._probes(data, self._next, few, values)
                 )
-            for place, row in zip(
-                np.flatnonzero(seen), series_scores(few, values).T.tolist(), strict=True
-            ):
-                own[place].update(surprise(*row[:2]), given_others=Surprise(**surprise(*row[2:])))
-        series = {
-            name: SeriesScore(**each) for name, each in zip(self.model.series, own, strict=True)
-        }
-        scores |= {"stages": tempered.stages, "ess": tempered.ess}
-        return following, Score(t=following.t, forecast=self.outlook, series=series, **scores)
+            table = series_scores(few, values)
+        series = self._series_scores(data, bands, seen, table)
+        stale = any(each.stale for each in series.values())
+        return following, Score(
+            t=following.t, stale=stale, forecast=self.outlook, series=series, **scores
+        )

@@ -1,22 +1,30 @@
 """What every model of several series has in common."""
 
+import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
-from tempervol.engine.arrays import Array
+from tempervol.engine.arrays import Flags, Floats
+from tempervol.engine.blas import one_blas_thread
+from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.data.data import Data, check_names
 from tempervol.engine.data.observations import Observations
 from tempervol.engine.data.units import to_percent
 from tempervol.engine.errors import require
-from tempervol.engine.evaluation import warnings
+from tempervol.engine.evaluation import comovement, quantile_summaries, warnings
+from tempervol.engine.evaluation.quantile_summaries import QuantileSummary
+from tempervol.engine.evaluation.scores import SeriesScore, Surprise, surprise
 from tempervol.engine.evaluation.warnings import ModelWarning
+from tempervol.engine.forecast import min_variance
+from tempervol.engine.forecast.joint import JointForecast
 from tempervol.engine.models.fit import Fit, FitType, Model
 
 MOST_SERIES = 1000
-_ROWS_TO_JOIN, _ROWS_TO_LEAVE = 10, 20
+_PAIRS_A_ROW = 10
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,18 +52,68 @@ class PanelModel(Model[FitType], Generic[FitType]):
         )
         return Data.of(values, None, rows.times)
 
-    def _listing(self, data: Data) -> dict[str, Array]:
-        """Which series have been `seen` at all, and which are `active`."""
-        counts = data.informative.sum(axis=0)
-        lively = np.flatnonzero(data.informative.any(axis=1))[-_ROWS_TO_LEAVE:]
-        current = data.informative[lively].any(axis=0)
-        enough = min(_ROWS_TO_JOIN, counts[current].max(initial=0) // 2)
-        return {"seen": counts > 0, "active": current & (counts >= enough)}
+    def _no_data(self) -> Data:
+        return Data.of(np.empty((0, len(self.series))))
 
 
 class PanelFit(Fit):
     """The fit of any model of several series."""
 
+    @one_blas_thread()
     def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
-        names, unit = self.model.series_names, self.model.unit
-        return [*warnings.review_panel(self._data, names, self._active, unit, intraday)]
+        data, names, active = self._data, self.model.series_names, self._active
+        return [
+            *warnings.review_panel(data, names, active, self.model.unit, intraday),
+            *comovement.review_correlations(data, names, active, self._correlation_over),
+            *comovement.review_closes(data, names, active),
+        ]
+
+    @abstractmethod
+    def _correlation_over(self, rows: int, found: Floats) -> Floats:
+        """The model's correlation over the last rows. `found` is theirs, or NaN for too few."""
+
+    def _series_scores(
+        self, data: Data, bands: Floats, scored: Flags, table: Floats
+    ) -> dict[str, SeriesScore]:
+        """For the last row of `data`. `bands` has each series' forecast volatility and its band.
+        `table` has v and the log predictive of those `scored`, alone and then given the others."""
+        values = data.returns[-1] * self.model._per_percent
+        stale = ~data.informative[-1] & ~np.isnan(values)
+        own: list[dict[str, Any]] = [
+            {"stale": flag, "value": None if math.isnan(value) else value}
+            for flag, value in zip(stale.tolist(), values.tolist(), strict=True)
+        ]
+        names = "volatility", "volatility_lower", "volatility_upper"
+        for place, band in zip(np.flatnonzero(self._seen), bands[self._seen].tolist(), strict=True):
+            own[place].update(zip(names, band, strict=True))
+        for place, row in zip(np.flatnonzero(scored), table.T.tolist(), strict=True):
+            own[place].update(surprise(*row[:2]), given_others=Surprise(**surprise(*row[2:])))
+        pairs = zip(self.model.series_names, own, strict=True)
+        return {name: SeriesScore(**each) for name, each in pairs}
+
+    def _probes(
+        self, data: Data, joint: JointForecast, rough: JointForecast, values: Floats
+    ) -> QuantileSummary:
+        """How the portfolios that lean most on the correlations did in the last row of `data`.
+
+        `values` is that row, NaN where it is not scored. `rough` may be a cheaper `joint`.
+        """
+        held, covariance = self._active & ~np.isnan(values), joint.covariance
+        if not held.any():
+            return {}
+        weights, values = np.zeros(len(held)), np.nan_to_num(values)
+        weights[held] = min_variance.solve(covariance[np.ix_(held, held)])
+        law, value = joint.predictive(weights), float(weights @ values)
+        least = quantile_summaries.of_law(law, -law.quantile(1 - SERVED_LEVEL)) | {
+            "return": value,
+            "v": law._normal_score(value),
+            "log_predictive": math.log(max(float(law.pdf(value)), 1e-300)),
+        }
+        pairs = []
+        for a, b in comovement.closest_pairs(data.first(len(data) - 1), held, _PAIRS_A_ROW):
+            spread = np.zeros(len(held))
+            spread[a] = covariance[a, a] ** -0.5
+            spread[b] = -math.copysign(covariance[b, b] ** -0.5, covariance[a, b])
+            v = rough.predictive(spread)._normal_score(float(spread @ values))
+            pairs.append([a, b, round(v, 4)])
+        return {"min_variance": least, "pairs": pairs}
