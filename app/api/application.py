@@ -27,6 +27,7 @@ from tempervol.api.routes import (
     operations,
     portfolios,
     posterior,
+    risk,
     transfer,
 )
 from tempervol.jobs.embedded import EmbeddedRunner
@@ -47,6 +48,7 @@ _ROUTES = (
     many,
     files,
     forecasts,
+    risk,
     posterior,
     checks,
     events,

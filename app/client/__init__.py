@@ -6,8 +6,18 @@ with Client("http://localhost:8000") as client:
     client.var("demo")["var"]
 """
 
-from tempervol.client.answers import Imported, Model, PortfolioRisk, Reply, Risk
+from tempervol.client.answers import BookRisk, Event, Imported, Model, PortfolioRisk, Reply, Risk
 from tempervol.client.calls import Client
 from tempervol.client.connection import ApiError
 
-__all__ = ["ApiError", "Client", "Imported", "Model", "PortfolioRisk", "Reply", "Risk"]
+__all__ = [
+    "ApiError",
+    "BookRisk",
+    "Client",
+    "Event",
+    "Imported",
+    "Model",
+    "PortfolioRisk",
+    "Reply",
+    "Risk",
+]

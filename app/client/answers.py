@@ -1,8 +1,8 @@
 """The types of the service's main answers. They are plain dicts, and may have further keys."""
 
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
-Unit = Literal["percent", "decimal"]
+Unit = Literal["percent", "decimal", "absolute"]
 
 
 class AsOf(TypedDict):
@@ -49,6 +49,7 @@ class Imported(Reply):
     appended: int
     known: int
     revised: int
+    replaced: NotRequired[int]
     revisions: list[dict[str, Any]]
 
 
@@ -56,9 +57,31 @@ class Risk(Stamp, Outlook):
     level: float
     horizon: int
     quantile: float
-    standard_error: float
+    loss_fraction: float | None
+    standard_error: float | None
 
 
 class PortfolioRisk(Risk):
     weights: dict[str, float]
     contributions: dict[str, dict[str, float]]
+
+
+class BookRisk(Stamp, Outlook):
+    level: float
+    horizon: int
+    currency: str | None
+    value: float
+    standard_error: float
+    contributions: dict[str, dict[str, float]]
+    historical_var: float | None
+    stressed_es: float | None
+
+
+class Event(TypedDict):
+    id: int
+    type: Literal["breach", "outlier", "verdict", "failure", "correction"]
+    model: str
+    book: str | None
+    t: int
+    time: str | None
+    detail: str

@@ -1,8 +1,7 @@
 """The client's methods, one for each thing that a program usually asks."""
 
 import os
-from collections.abc import Iterable, Mapping
-from datetime import date
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self, SupportsFloat, TypeAlias, cast
 from urllib.parse import quote
@@ -10,20 +9,21 @@ from urllib.parse import quote
 import httpx
 
 from tempervol.client import frames
-from tempervol.client.answers import Imported, Model, PortfolioRisk, Reply, Risk, Unit
-from tempervol.client.connection import Connection, MaybeDoneError
+from tempervol.client.answers import Event, Imported, Model, PortfolioRisk, Reply, Risk, Unit
+from tempervol.client.book_calls import BookCalls
+from tempervol.client.connection import ApiError, Connection, MaybeDoneError, model_path, waiting
+from tempervol.client.frames import File, Json, RowName, Time
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 Named: TypeAlias = Mapping[str, SupportsFloat | None]
 Row: TypeAlias = SupportsFloat | Named | None
-Time: TypeAlias = str | date
 
-_TIMEOUT = httpx.Timeout(120, connect=10)
+_TIMEOUT = httpx.Timeout(180, connect=10)
 
 
-class Client:
+class Client(BookCalls):
     """Raises ApiError for a refusal, and httpx's own errors if the service stays out of reach.
 
     api_key: by default, the variable TEMPERVOL_API_KEY.
@@ -75,11 +75,7 @@ class Client:
         return list(self._connection.items("/v1/models", {}))
 
     def delete_model(self, model_id: str) -> None:
-        try:
-            self._connection.send("DELETE", _path(model_id))
-        except MaybeDoneError as error:
-            if error.status != 404:
-                raise
+        self._connection.delete(model_path(model_id))
 
     def append(
         self,
@@ -96,17 +92,108 @@ class Client:
         and a DataFrame those of a panel. Their index gives the times, unless it is of integers.
         """
         body = {"observations": frames.to_rows(data, time, covariates), "mode": mode}
-        _, reply = self._connection.finish(_path(model_id, "observations"), {}, json=body)
+        _, reply = self._connection.finish(
+            "POST", model_path(model_id, "observations"), {}, json=body
+        )
         return cast(Reply, reply)
 
-    def import_file(
-        self, model_id: str, file: str | os.PathLike[str] | bytes, **options: Any
-    ) -> Imported:
+    def append_many(
+        self, rows: "Mapping[str, Row] | Series[Any]", *, time: Time | None = None
+    ) -> dict[str, Reply | ApiError]:
+        """Posts a row to each of many models, by their ids, and waits for the results.
+
+        A model that refuses its row has an ApiError in place of a reply, and holds up no other.
+        """
+        body = [
+            {"model": str(model_id), **row}
+            for model_id, data in rows.items()
+            for row in frames.to_rows(data, time, None)
+        ]
+        deadline, replies = self._connection.deadline(), dict[str, Any]()
+        answer = self._connection.send(
+            "POST", "/v1/observations", waiting(deadline), json={"observations": body}
+        )
+        for item in answer.json()["items"]:
+            try:
+                if item["status"] >= 400:
+                    raise ApiError(item["status"], item["detail"])
+                reply = item["reply"] or self._connection.follow(item["location"], deadline).json()
+            except ApiError as error:
+                reply = error
+            replies[item["model"]] = reply
+        return replies
+
+    def what_if(
+        self,
+        model_id: str,
+        data: "Row | Iterable[Row] | Series[Any] | DataFrame",
+        *,
+        time: Time | Iterable[Time] | None = None,
+        covariates: "Named | Iterable[Named] | Series[Any] | DataFrame | None" = None,
+    ) -> Reply:
+        """What `append` would answer. Nothing is stored."""
+        body = {"observations": frames.to_rows(data, time, covariates)}
+        return cast(Reply, self._post(model_id, "what-if", {}, body))
+
+    def correct(
+        self,
+        model_id: str,
+        row: RowName,
+        data: Row,
+        *,
+        time: Time | None = None,
+        covariates: Named | None = None,
+    ) -> Reply:
+        """Replaces a row, and waits until the model is recomputed. `time` gives it a new one."""
+        (body,) = frames.to_rows([data], time, covariates)
+        path = model_path(model_id, f"observations/{quote(str(frames.row_name(row)), safe='')}")
+        return cast(Reply, self._connection.finish("PUT", path, {}, json=body)[1])
+
+    def withdraw(self, model_id: str, *, after: RowName) -> Reply:
+        """Takes back the rows after this one, and waits until the model is recomputed."""
+        path, query = model_path(model_id, "observations"), {"after": frames.row_name(after)}
+        return cast(Reply, self._connection.finish("DELETE", path, query)[1])
+
+    def audit(self, model_id: str) -> list[Json]:
+        """The rows and forecasts that corrections have superseded."""
+        return list(self._connection.items(model_path(model_id, "audit"), {}))
+
+    def events(
+        self,
+        after: int = 0,
+        *,
+        model_id: str | None = None,
+        types: str | Sequence[str] | None = None,
+        follow: bool = False,
+    ) -> Iterator[Event]:
+        """Each event after this id, once and in order. With `follow`, it never ends."""
+        query = {"model": model_id, "type": types, **(waiting(float("inf")) if follow else {})}
+        while True:
+            page = self._connection.send("GET", "/v1/events", {**query, "after": after}).json()
+            yield from page["items"]
+            if not (follow or page["next"]):
+                return
+            after = page["last"]
+
+    def preview_file(self, file: File, **options: Any) -> Json:
+        """How a file would be read, and the model that would suit it. Nothing is stored."""
+        content = frames.content_of(file)
+        return dict(
+            self._connection.send("POST", "/v1/files/preview", options, content=content).json()
+        )
+
+    def import_file(self, model_id: str, file: File, **options: Any) -> Imported:
         """Appends what is new in a downloaded file. `options` are those of `/import`."""
-        content = file if isinstance(file, bytes) else Path(file).read_bytes()
-        first, last = self._connection.finish(_path(model_id, "import"), options, content=content)
+        content = frames.content_of(file)
+        first, last = self._connection.finish(
+            "POST", model_path(model_id, "import"), options, content=content
+        )
         if first != last:  # only the first says how the file was read
-            tally = {name: first[name] for name in Imported.__annotations__ if name not in last}
+            tally = {
+                name: first[name]
+                for name in first.keys() & Imported.__annotations__
+                if name not in last
+            }
             last |= {**tally, "warnings": first["warnings"] + last["warnings"]}
         return cast(Imported, last)
 
@@ -117,15 +204,23 @@ class Client:
         *,
         horizon: int = 1,
         series: str | None = None,
+        side: Literal["long", "short"] | None = None,
+        as_of: RowName | None = None,
         covariates: "Named | Iterable[Named] | DataFrame | None" = None,
     ) -> Risk:
         """`covariates` are their future values: one row for every step, or one for each."""
-        query = {"level": level, "horizon": horizon, "series": series}
+        chosen = {"series": series, "side": side, "as_of": frames.row_name(as_of)}
+        query = {"level": level, "horizon": horizon, **chosen}
         if covariates is None:
             return cast(Risk, self.get(model_id, "var", **query))
         steps = [row["values"] for row in frames.to_rows(covariates, None, None)]
         body = {"covariates": steps[0] if len(steps) == 1 else steps}
         return cast(Risk, self._post(model_id, "var", query, body))
+
+    def risks(self, level: float = 0.99, *, horizon: int = 1, search: str = "") -> list[Json]:
+        """The VaR, ES and verdict of every model, or of those with `search` in their ids."""
+        query = {"level": level, "horizon": horizon, "search": search}
+        return list(self._connection.items("/v1/risk", query))
 
     def portfolio_risk(
         self,
@@ -138,14 +233,14 @@ class Client:
         query, body = {"level": level, "horizon": horizon}, {"weights": frames.by_name(weights)}
         return cast(PortfolioRisk, self._post(model_id, "portfolio/risk", query, body))
 
-    def results(self, model_id: str, *, after: int | None = None) -> "DataFrame":
+    def results(self, model_id: str, *, after: RowName | None = None) -> "DataFrame":
         """The rows with their forecasts and scores. Without pandas, a list of dicts."""
-        path = _path(model_id, "observations")
-        return frames.to_frame(self._connection.items(path, {"after": after}))
+        path = model_path(model_id, "observations")
+        return frames.to_frame(self._connection.items(path, {"after": frames.row_name(after)}))
 
     def volatility(self, model_id: str, *, series: str | None = None) -> "DataFrame":
         """Smoothed, and as forecast a step ahead. Without pandas, a list of dicts."""
-        path = _path(model_id, "volatility")
+        path = model_path(model_id, "volatility")
         return frames.to_frame(self._connection.items(path, {"series": series}))
 
     def covariance(self, model_id: str, *, horizon: int = 1) -> "DataFrame":
@@ -155,21 +250,15 @@ class Client:
 
     def save_results(self, model_id: str, file: str | os.PathLike[str]) -> None:
         """Writes the results as CSV, in which no name can become a spreadsheet's formula."""
-        answer = self._connection.send("GET", _path(model_id, "observations.csv"))
+        answer = self._connection.send("GET", model_path(model_id, "observations.csv"))
         Path(file).write_bytes(answer.content)
 
     def get(self, model_id: str, route: str, **query: Any) -> dict[str, Any]:
         """Any other JSON answer about a model, as in `get("demo", "backtest", level=0.975)`."""
-        return dict(self._connection.send("GET", _path(model_id, route), query).json())
+        return dict(self._connection.send("GET", model_path(model_id, route), query).json())
 
     def _post(self, model_id: str, route: str, query: Mapping[str, Any], body: object) -> Any:
-        return self._connection.send("POST", _path(model_id, route), query, json=body).json()
-
-
-def _path(model_id: str, route: str = "") -> str:
-    if not model_id.strip("."):
-        raise ValueError(f"{model_id!r} is not a model's id")
-    return f"/v1/models/{quote(model_id, safe='')}/{route.strip('/')}".rstrip("/")
+        return self._connection.send("POST", model_path(model_id, route), query, json=body).json()
 
 
 def _includes(whole: Any, part: Any) -> bool:

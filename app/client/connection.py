@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from time import monotonic, sleep
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 
@@ -64,27 +65,56 @@ class Connection:
             sleep(min(float(asked) if asked.isdecimal() else pause, _LONGEST_PAUSE))
             attempt += 1
 
-    def finish(self, path: str, query: Mapping[str, Any], **body: Any) -> tuple[Any, Any]:
-        """POSTs, and waits for the job. Gives the first answer and the last, which may be one."""
-        deadline = monotonic() + (float("inf") if self.wait is None else self.wait)
+    def delete(self, path: str) -> None:
+        try:
+            self.send("DELETE", path)
+        except MaybeDoneError as error:
+            if error.status != 404:
+                raise
 
-        def waiting() -> dict[str, float]:
-            return {"wait": round(max(min(deadline - monotonic(), _SECONDS_A_WAIT), 0), 3)}
+    def finish(
+        self, method: str, path: str, query: Mapping[str, Any], **body: Any
+    ) -> tuple[Any, Any]:
+        """Sends, and waits for the job. Gives the first answer and the last, which may be one."""
+        deadline = self.deadline()
+        first = last = self.send(method, path, {**query, **waiting(deadline)}, **body)
+        if first.status_code == 202:
+            last = self.follow(first.headers["Location"], deadline)
+        return first.json(), last.json()
 
-        first = response = self.send("POST", path, {**query, **waiting()}, **body)
-        while response.status_code == 202:
-            location = response.headers["Location"]
-            if monotonic() >= deadline:
-                raise TimeoutError(f"The rows are stored, and still being applied: see {location}")
-            response = self.send("GET", location, waiting())
-        return first.json(), response.json()
+    def deadline(self) -> float:
+        return monotonic() + (float("inf") if self.wait is None else self.wait)
+
+    def follow(self, location: str, deadline: float) -> httpx.Response:
+        """A job's result."""
+        while monotonic() < deadline:
+            response = self.send("GET", self._absolute(location), waiting(deadline))
+            if response.status_code != 202:
+                return response
+        raise TimeoutError(f"The rows are stored, and still being applied: see {location}")
 
     def items(self, path: str, query: Mapping[str, Any]) -> Iterator[Any]:
         page = self.send("GET", path, query).json()
         yield from page["items"]
         while page["next"]:
-            page = self.send("GET", page["next"]).json()
+            page = self.send("GET", self._absolute(page["next"])).json()
             yield from page["items"]
+
+    def _absolute(self, link: str) -> str:
+        """Behind a proxy, a link has the path's prefix only if the service was told of it."""
+        base = self.http.base_url
+        whole = link.startswith(f"{base.raw_path.decode().rstrip('/')}/v1/")
+        return str(base.join(link)) if whole else link
+
+
+def waiting(deadline: float) -> dict[str, float]:
+    return {"wait": round(max(min(deadline - monotonic(), _SECONDS_A_WAIT), 0), 3)}
+
+
+def model_path(model_id: str, route: str = "") -> str:
+    if not model_id.strip("."):
+        raise ValueError(f"{model_id!r} is not a model's id")
+    return f"/v1/models/{quote(model_id, safe='')}/{route.strip('/')}".rstrip("/")
 
 
 def _detail(response: httpx.Response) -> str:

@@ -1,16 +1,22 @@
 """Turns users' data into rows, and rows into data frames. pandas is imported only for the last."""
 
 import math
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from datetime import time as clock
-from typing import TYPE_CHECKING, Any
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Json = dict[str, Any]
+File: TypeAlias = str | os.PathLike[str] | bytes  # its path, or its content
+Time: TypeAlias = str | date
+RowName: TypeAlias = int | Time  # its t, or its time
 
 
 def to_rows(data: Any, times: Any, covariates: Any) -> list[Json]:
@@ -39,6 +45,27 @@ def to_rows(data: Any, times: Any, covariates: Any) -> list[Json]:
 def by_name(values: Any) -> dict[str, float | None]:
     """Of a mapping or a pandas Series."""
     return {str(name): _number(value) for name, value in values.items()}
+
+
+def content_of(file: File) -> bytes:
+    return file if isinstance(file, bytes) else Path(file).read_bytes()
+
+
+def row_name(name: RowName | None) -> int | str | None:
+    return int(name) if isinstance(name, Integral) else None if name is None else _iso(name)
+
+
+def to_positions(positions: Any) -> Json:
+    """A frame's empty cells are left out."""
+    if _is_pandas(positions):
+        if positions.ndim == 1 or not positions.index.is_unique:
+            raise ValueError("give a data frame with a row for each position, named once each")
+        positions = positions.to_dict("index")
+    cells = {
+        str(name): {field: _cell(field, value) for field, value in position.items()}
+        for name, position in positions.items()
+    }
+    return {name: {k: v for k, v in each.items() if v is not None} for name, each in cells.items()}
 
 
 def to_frame(items: Iterable[Json]) -> "DataFrame":
@@ -90,6 +117,13 @@ def _number(value: Any) -> float | None:
     if math.isinf(value):
         raise ValueError("a value is infinite: use NaN or None for one that is missing")
     return None if math.isnan(value) else float(value)
+
+
+def _cell(field: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    number = _number(value)
+    return bool(number) if field == "invert_fx" and number is not None else number
 
 
 def _iso(time: Any) -> str:

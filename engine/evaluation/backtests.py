@@ -1,6 +1,6 @@
 """Backtests of the forecasts that were made before each row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from tempervol.engine.data.holdings import holdings_of
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries, records, statistics
 from tempervol.engine.evaluation.quantile_summaries import Tails
-from tempervol.engine.evaluation.records import Record, ScoredRow
+from tempervol.engine.evaluation.records import Record, Rows, ScoredRow
 from tempervol.engine.evaluation.scores import Score
 from tempervol.engine.evaluation.statistics import HypothesisTest, TrafficLight
 
@@ -137,22 +137,24 @@ def assess(found: Outcomes, level: float) -> Backtest:
     )
 
 
-def held_short(
-    record: Record,
-    rows: Sequence[ScoredRow],
-    names: Sequence[str],
-    series: str | None,
-    weights: Mapping[str, float] | None,
+def of_short(
+    rows: Rows, names: Sequence[str], series: str | None, weights: Mapping[str, float] | None
 ) -> Record:
-    """The record of the opposite position. The other arguments are those that chose `record`."""
+    """As `records.chosen`, for the opposite position."""
     if weights is not None:
         return records.chosen(rows, names, None, {name: -each for name, each in weights.items()})
-    stored, tails = {t: summary for t, _, summary in rows}, None
-    sides: list[Any] = [stored[t] for t in record.t]
-    if series is None:
-        sides = [*map(quantile_summaries.mirrored, sides)]
-        tails = Tails.of(sides) if sides and all(sides) else None
-    elif record.tails:
-        holdings = holdings_of({series: -1.0}, names)
-        tails = quantile_summaries.for_portfolio(sides, holdings, -record.returns)[0]
+    stored: dict[float, Any] = {}
+
+    def noting_summaries() -> Iterator[ScoredRow]:
+        for row in rows:
+            stored[row[0]] = row[2] if series else quantile_summaries.mirrored(row[2])
+            yield row
+
+    record, tails = records.chosen(noting_summaries(), names, series, None), None
+    if (sides := [stored[t] for t in record.t]) and all(sides):
+        if series is None:
+            tails = Tails.of(sides)
+        else:
+            holdings = holdings_of({series: -1.0}, names)
+            tails = quantile_summaries.for_portfolio(sides, holdings, -record.returns)[0]
     return Record(record.t, -record.returns, -record.v, record.log_scores, tails)

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tempervol.client import ApiError, Client, Imported, Model, PortfolioRisk, Reply, Risk
+from tempervol.client import (
+    ApiError,
+    BookRisk,
+    Client,
+    Event,
+    Imported,
+    Model,
+    PortfolioRisk,
+    Reply,
+    Risk,
+)
 from tempervol.client import connection as connection_module
 from tests.helpers import simulate, simulate_panel
 from tests.test_docs import blocks
@@ -167,3 +177,67 @@ def test_the_manuals_example(network, monkeypatch, capsys):
 def test_importing_it_loads_neither_the_engine_nor_pandas():
     script = "import sys, tempervol.client; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_book_from_a_frame(api):
+    prices = pd.DataFrame(
+        100 * np.exp(simulate_panel(12)[:, :2].cumsum(0) / 100), DAYS, ["A", "FX"]
+    )
+    api.create_model("p", kind="factor_sv", series=["A", "FX"], input="prices", **SMALL)
+    api.append("p", prices)
+    held = pd.DataFrame(
+        {
+            "quantity": [10, None],
+            "value": [None, -5],
+            "fx": ["FX", None],
+            "invert_fx": [True, None],
+        },
+        ["A", "FX"],
+    )
+    api.set_book("p", "my desk", held, currency="USD", time=DAYS[5])
+    assert api.book("p", "my desk")["positions"] == {
+        "A": {"quantity": 10, "fx": "FX", "invert_fx": True},
+        "FX": {"value": -5},
+    }
+    risk, last = api.book_risk("p", "my desk"), prices.iloc[-1]
+    assert BookRisk.__required_keys__ <= set(risk)
+    assert risk["value"] == pytest.approx(10 * last["A"] / last["FX"] - 5)
+    assert api.book_backtest("p", "my desk", after=DAYS[7])["scored"] == 4
+    assert api.stress("p", "my desk", {"FX": 10})["contributions"]["FX"] == pytest.approx(-0.5)
+    assert api.replay("p", "my desk", DAYS[3], np.int64(5))["rows"] == 3
+    api.delete_book("p", "my desk")
+    assert api.books("p") == []
+
+
+def test_many_models_corrections_and_events(api, monkeypatch):
+    for name in ("a", "b"):
+        api.create_model(name, **SMALL)
+    api.append("a", pd.Series(simulate(11), DAYS[:11]))
+    trial = api.what_if("a", -30, time=DAYS[11])
+    monkeypatch.setattr(connection_module, "_SECONDS_A_WAIT", 0.001)
+    replies = api.append_many(pd.Series({"a": -30, "b": 0.2, "c": 1}), time=DAYS[11])
+    assert replies["a"]["forecast"]["var"] == trial["forecast"]["var"]
+    assert (replies["b"]["observations"], replies["c"].status) == (1, 404)
+    assert [each["var"] for each in api.risks(search="A")] == [trial["forecast"]["var"]]
+    *_, breach = api.events(types="breach")
+    assert Event.__required_keys__ <= set(breach)
+    assert (breach["model"], breach["t"]) == ("a", 12)
+
+    assert api.correct("a", DAYS[11], -0.3)["results"][0]["value"] == -0.3
+    assert [row["value"] for row in api.audit("a")] == [-30]
+    following = api.events(breach["id"], model_id="a", types=["correction"], follow=True)
+    assert next(following)["correction"] == 1
+    past = api.var("a", as_of=DAYS[9])
+    assert api.withdraw("a", after=DAYS[9])["forecast"]["var"] == past["var"]
+    assert next(following)["correction"] == 2
+
+
+@pytest.mark.parametrize("prefix", ["", "/risk"])
+def test_links_are_followed_behind_a_path_prefix(prefix):
+    def answer(request):
+        assert request.url.path == "/risk/v1/models"
+        following = None if request.url.query else f"{prefix}/v1/models?after=1"
+        return httpx.Response(200, json={"items": [{}], "next": following})
+
+    with Client("http://localhost/risk", transport=httpx.MockTransport(answer)) as api:
+        assert len(api.models()) == 2

@@ -10,6 +10,7 @@ from tempervol.engine import HypothesisTest, TrafficLight
 from tempervol.engine.evaluation import backtests, records, windows
 from tempervol.engine.evaluation.records import Record
 from tempervol.service.analysis.forecasts import chosen_series
+from tempervol.service.analysis.history import scored_rows
 from tempervol.service.analysis.record import too_few_scores
 from tempervol.service.analysis.replay import Replay
 from tempervol.service.context import Service
@@ -66,21 +67,20 @@ def backtest(service: Service, model_id: str, query: BacktestQuery) -> Backtest:
         if query.horizon > 1 and spec.regressors:
             raise InvalidError("horizon: a model with covariates is tested one step ahead only.")
         weights = None if query.weights is None else _parse(query.weights)
-        first = max(t_until(connection, model, query.after), model.batch) + 1
-        rows = list(observations.scored(connection, model.key, first, model.applied))
-        dated = observations.times_between(connection, model.key, first, model.applied)
-        replay = (
-            Replay.until(service, connection, model, model.applied) if query.horizon > 1 else None
+        after, replay = t_until(connection, model, query.after), None
+        chosen = (
+            backtests.of_short if (query.side, query.horizon) == ("short", 1) else records.chosen
         )
-    record = records.chosen(rows, names, query.series, weights)
+        record = chosen(scored_rows(connection, model, after), names, query.series, weights)
+        dated = observations.times_between(connection, model.key, after, model.applied)
+        if query.horizon > 1:
+            replay = Replay.until(service, connection, model, model.applied)
     if replay:
         record = _of_windows(replay, record, query, single or weights)
-    elif query.side == "short":
-        record = backtests.held_short(record, rows, names, query.series, weights)
     reason = "no row has been scored" if query.horizon == 1 else "too few rows have been scored"
     return Backtest(
         **stamp(model, more=[] if len(record.t) else [too_few_scores(reason)]),
-        **with_times(backtests.judge(record, query.level), {t: time for t, time, _ in dated}),
+        **with_times(backtests.judge(record, query.level), {row.t: row.time for row in dated}),
         horizon=query.horizon,
         side=query.side,
     )

@@ -9,7 +9,6 @@ from pydantic import Field
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.evaluation import book_records
 from tempervol.engine.evaluation.backtests import Outcomes, assess
-from tempervol.engine.evaluation.records import ScoredRow
 from tempervol.service.analysis import books
 from tempervol.service.analysis.backtests import Tests, with_times
 from tempervol.service.analysis.history import History, conventions, history
@@ -56,13 +55,9 @@ def backtest(service: Service, model_id: str, name: str, query: BookBacktestQuer
     with service.reading(model_id) as (connection, model):
         check_current(model)
         versions = books.versions(connection, model, name)
-        first = max(
-            t_until(connection, model, query.after) + 1,
-            books.first_row(connection, model, versions[0]),
-        )
-        rows = _scored(connection, model, first, model.applied)
+        first = t_until(connection, model, query.after) + 1
         past = history(service, connection, model, model.applied)
-        found = _outcomes(connection, model, versions, rows, past, query.level)
+        found = _outcomes(connection, model, versions, first, past, query.level)
     warnings = [] if len(found.t) else [too_few_scores("no row has been scored while it was held")]
     return BookBacktest(
         **book_stamp(model, versions[-1], warnings),
@@ -76,11 +71,11 @@ def breaches(
 ) -> list[Breach]:
     """Of every book's 99% VaR, in rows whose results have been written."""
     stored = stored_books.listed(connection, model.key)
-    if not stored or not (rows := _scored(connection, model, first, last)):
+    if not stored or last <= model.batch:
         return []
     past, found = history(service, connection, model, last), []
     for name, versions in stored.items():
-        outcomes = _outcomes(connection, model, versions, rows, past, SERVED_LEVEL)
+        outcomes = _outcomes(connection, model, versions, first, past, SERVED_LEVEL)
         found += [
             Breach(name, row.t, -row.pnl, row.var, versions[-1].currency)
             for row in _rows(outcomes, past, SERVED_LEVEL)
@@ -89,31 +84,30 @@ def breaches(
     return sorted(found, key=lambda breach: breach.t)
 
 
-def _scored(connection: Connection, model: ModelRecord, first: int, last: int) -> list[ScoredRow]:
-    return list(observations.scored(connection, model.key, max(first, model.batch + 1), last))
-
-
 def _outcomes(
     connection: Connection,
     model: ModelRecord,
     versions: Sequence[Version],
-    rows: Sequence[ScoredRow],
+    first: int,
     past: History,
     level: float,
 ) -> Outcomes:
-    """From the latest positions backwards, so that a new row does not visit the old ones."""
-    spec, parts = stored_spec(model.settings), list[Outcomes]()
-    prices, rules = prices_of(spec, past), conventions(spec)
+    """From the row `first` to the end of `past`. It starts with the latest positions, so that a
+    new row does not visit the old ones."""
+    spec, parts, last = stored_spec(model.settings), list[Outcomes](), past.last
+    prices, rules, first = prices_of(spec, past), conventions(spec), max(first, model.batch + 1)
     for version in reversed(versions):
-        if not rows:
+        if last < first:
             break
-        first = books.first_row(connection, model, version)
-        own, rows = [r for r in rows if r[0] >= first], [r for r in rows if r[0] < first]
-        if own and (stored := stored_books.positions(connection, model.key, version)):
-            t = np.array([row[0] for row in own])
-            book = positions_of(spec, stored).valued(prices[t - 1], rules)
-            returns = past.returns[np.ix_(t, book.places)]
-            parts.append(book_records.outcomes(book, own, returns, spec.columns or (), level))
+        start = max(books.first_row(connection, model, version), first)
+        if start <= last and (stored := stored_books.positions(connection, model.key, version)):
+            held = positions_of(spec, stored)
+            for span in reversed([*observations.pages(start, last, model.width)]):
+                rows = list(observations.scored(connection, model.key, *span))
+                t = np.array([row[0] for row in rows], np.intp)
+                book, returns = held.valued(prices[t - 1], rules), past.returns[t][:, held.places]
+                parts.append(book_records.outcomes(book, rows, returns, spec.columns or (), level))
+        last = min(last, start - 1)
     return Outcomes.joined(parts[::-1])
 
 

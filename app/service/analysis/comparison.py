@@ -74,7 +74,7 @@ def compare(service: Service, ids: Sequence[str], after: int | str) -> Compariso
         kind, pending = model.settings["kind"], model.accepted - model.applied
         items.append(Standing(id=model.id, kind=kind, pending=pending, **figures))
     first, last = (window[0], window[-1]) if window else (None, None)
-    times = {t: time for t, time, _ in dated}
+    times = {row.t: row.time for row in dated}
     return Comparison(
         best=items[0].id,
         best_forecaster=ranked.best_forecaster,
@@ -82,8 +82,8 @@ def compare(service: Service, ids: Sequence[str], after: int | str) -> Compariso
             scored=len(window),
             first=first,
             last=last,
-            first_time=times.get(first),
-            last_time=times.get(last),
+            first_time=times.get(first or -1),
+            last_time=times.get(last or -1),
         ),
         observations=records[0].applied,
         unit=ranked.unit,

@@ -189,10 +189,9 @@ def _on_record(service: Service, model_id: str, query: RiskQuery) -> ValueAtRisk
         stamped = past_stamp(connection, model, t, [] if served else [_INTERPOLATED])
     weights = chosen_series(model, query.series) or dict.fromkeys(spec.names, 1 / len(spec.names))
     if not served:
-        chosen = rows, spec.columns or (), query.series, None
-        record = records.chosen(*chosen)
+        chosen = records.chosen if query.side == "long" else backtests.of_short
+        record = chosen(rows, spec.columns or (), query.series, None)
         if query.side == "short":
-            record = backtests.held_short(record, *chosen)
             weights = {name: -weight for name, weight in weights.items()}
         found = backtests.Outcomes.of(record, query.level)
         if not len(found.t) or np.isnan(found.var[0]):

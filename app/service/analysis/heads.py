@@ -40,7 +40,7 @@ def head(service: Service, model_id: str, as_of: int | str | None) -> Head:
         if t is None:
             return Head(service.fits.head(connection, model), model, stamp(model))
         stamped = past_stamp(connection, model, t, [_REFITTED] if t < model.batch else [])
-        replay = Replay.until(service, connection, model, t)
+        replay = Replay.to_row(service, connection, model, t)
     (fit,) = replay.fits([t])
     return Head(fit, model, stamped)
 

@@ -1,17 +1,20 @@
 """A model's rows as arrays. They are kept in memory, and extended as rows arrive."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from tempervol.engine.arrays import Floats
 from tempervol.engine.data.positions import Conventions
+from tempervol.engine.evaluation.records import ScoredRow
 from tempervol.service.context import Service
 from tempervol.service.returns import as_posted, carried_forward, to_inputs
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.service.schemas.views import AsOf
 from tempervol.store import observations, superseded
 from tempervol.store.database import Connection
+from tempervol.store.history import posted as posted_rows
 from tempervol.store.models import ModelRecord
 
 _BYTES_A_ROW = 100  # of its time
@@ -51,7 +54,7 @@ def history(service: Service, connection: Connection, model: ModelRecord, last: 
     if known and known.last >= last:
         return known.until(last)
     spec = stored_spec(model.settings)
-    rows = observations.between(connection, model.key, known.last + 1 if known else 0, last)
+    rows = posted_rows(connection, model.key, known.last + 1 if known else 0, last)
     data, times = [row.data for row in rows], [row.time for row in rows]
     posted = as_posted(spec, data)[0]
     prices = carried_forward(known.posted)[-1:] if known else None
@@ -68,6 +71,12 @@ def history(service: Service, connection: Connection, model: ModelRecord, last: 
     if whole.last:
         service.memo.put(key, state, whole, 2 * whole.posted.nbytes + _BYTES_A_ROW * whole.last)
     return whole
+
+
+def scored_rows(connection: Connection, model: ModelRecord, after: int) -> Iterator[ScoredRow]:
+    """Read a page at a time, since a wide panel's results are large. A batch's have no scores."""
+    for span in observations.pages(max(after, model.batch) + 1, model.applied, model.width):
+        yield from observations.scored(connection, model.key, *span)
 
 
 def conventions(spec: BaseSpec) -> Conventions:

@@ -85,7 +85,9 @@ def term_structure(service: Service, model_id: str, query: TermQuery) -> TermStr
         rows = observations.times_between(
             connection, model.key, last - _ROWS_FOR_THE_CALENDAR, last
         )
-    steps = query.steps_per_year or steps_per_year([row.instant for row in rows if row.time])
+    steps = query.steps_per_year or steps_per_year(
+        [row.instant for row in rows if row.instant is not None]
+    )
     weights, items = held(found.fit, chosen_series(found.model, query.series), query.side), []
     for horizon in sorted({*map(int, query.horizons.split(","))}):
         law = found.fit.predictive(horizon, weights=weights)

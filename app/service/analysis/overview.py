@@ -24,6 +24,7 @@ from tempervol.service.analysis import (
     record,
 )
 from tempervol.service.analysis.backtests import backtest
+from tempervol.service.analysis.history import scored_rows
 from tempervol.service.analysis.snapshot import Pinned, pinned
 from tempervol.service.analysis.verdicts import judge
 from tempervol.service.context import Service
@@ -37,7 +38,6 @@ from tempervol.service.schemas.queries import (
     RiskQuery,
 )
 from tempervol.service.schemas.views import RowResult
-from tempervol.store import observations
 
 Json = dict[str, Any]
 
@@ -63,7 +63,8 @@ def overview(
             each.name for each in books.listed(state, model_id, 0, books.MOST_BOOKS).items
         ]
         if name := book or next(iter(whole["books"]), None):
-            whole["book"] = _book(state, model_id, name, query)
+            whole["book"] = own = _book(state, model_id, name, query)
+            own["verdict"] = asdict(judge(own["backtest"], {"v": None}, whole["model"]["warnings"]))
     return whole
 
 
@@ -78,14 +79,13 @@ def _of_model(
     after = max(model["observations"] - window, 0)
     tested = backtest(service, model_id, BacktestQuery(level=query.level)).model_dump(mode="json")
     diagnostics = record.calibration(service, model_id, 0, _LAGS, None).model_dump(mode="json")
-    codes = [warning["code"] for warning in model["warnings"]]
     whole = {
         "model": model,
         "level": query.level,
         "horizon": query.horizon,
         "backtest": tested,
         "diagnostics": diagnostics,
-        "verdict": asdict(judge(tested, diagnostics, codes)),
+        "verdict": asdict(judge(tested, diagnostics, model["warnings"])),
     }
     try:
         parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
@@ -134,7 +134,7 @@ def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
 
 def _rows(service: Pinned, after: int, limit: int, level: float) -> Json:
     model, model_id = service.model, service.model.id
-    scored = observations.scored(service.connection, model.key, after + 1, model.applied)
+    scored = scored_rows(service.connection, model, after)
     past = Outcomes.of(records.chosen(scored, (), None, None), level)
     known = ~np.isnan(past.var)
     var, es = (dict(zip(past.t[known], each[known], strict=True)) for each in (past.var, past.es))

@@ -7,6 +7,7 @@ from pydantic import Field
 from tempervol.engine import ModelWarning, TooLittleDataError, diagnose
 from tempervol.engine.evaluation.diagnostics import NormalChecks, UniformChecks
 from tempervol.service.analysis.forecasts import chosen_series
+from tempervol.service.analysis.history import scored_rows
 from tempervol.service.context import Service
 from tempervol.service.naming import t_until
 from tempervol.service.schemas.views import Listing, RowResult, Stamp, View, row_result, stamp
@@ -62,12 +63,12 @@ def calibration(
 ) -> Calibration:
     with service.reading(model_id) as (connection, model):
         health = service.fits.head(connection, model).health()
-        first = max(t_until(connection, model, after), model.batch) + 1
-        found = observations.between(connection, model.key, first, model.applied)
-    chosen_series(model, series)
-    results = [row.result for row in found if row.result and row.result.get("v") is not None]
-    scored = [{**each, **each["series"][series]} if series else each for each in results]
-    scored = [result for result in scored if result["v"] is not None]
+        chosen_series(model, series)
+        scored = []
+        for _, result, _ in scored_rows(connection, model, t_until(connection, model, after)):
+            own = (result.get("series") or {}).get(series, {}) if series else result
+            if result.get("v") is not None and own.get("v") is not None:
+                scored.append({"v": own["v"], "stages": result["stages"], "ess": result["ess"]})
     stages = [result["stages"] for result in scored]
     sampler = SamplerHealth(
         **vars(health),
