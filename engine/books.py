@@ -10,6 +10,7 @@ from tempervol.engine.data.positions import Book, Conventions
 from tempervol.engine.evaluation.scores import BAND
 from tempervol.engine.forecast import factor_draws
 from tempervol.engine.forecast.joint import JointForecast
+from tempervol.engine.forecast.panel_forecast import PanelForecast
 from tempervol.engine.forecast.portfolios import Scenarios
 from tempervol.engine.forecast.revaluation import BATCHES, BookRisk, PositionRisk, book_risk
 from tempervol.engine.models.fit import Fit
@@ -17,7 +18,7 @@ from tempervol.engine.smc.streams import Streams
 
 __all__ = ["BookRisk", "PositionRisk", "Stress", "risk", "stress"]
 
-_FEWEST_DRAWS, _MOST_DRAWS = 2**12, 2**15
+_FEWEST_PATHS, _FEWEST_DRAWS, _MOST_DRAWS = 2**10, 2**12, 2**15
 _VALUES_DRAWN, _VALUES_OF_PATHS, _VALUES_AT_ONCE = 2**20, 2**24, 2**23
 _STREAM = 2**63  # past the seeds that the service lets `simulate` have
 
@@ -85,7 +86,9 @@ def _draws(fit: Fit, joint: JointForecast, places: Indices, given: Mapping[int, 
     if len(places) <= max(len(given), 1):
         return np.zeros((_FEWEST_DRAWS, len(places)))
     rng = Streams(fit.model.seed, fit.t).simulation(_STREAM)
-    count = _count(_VALUES_DRAWN // len(places))
+    count = _count(_VALUES_DRAWN // len(places), _FEWEST_DRAWS)
+    if isinstance(joint, PanelForecast):
+        return joint.draw(count, rng, places, given)
     assert isinstance(joint, Scenarios)
     return factor_draws.draw(joint, count, rng, places, given)
 
@@ -93,7 +96,8 @@ def _draws(fit: Fit, joint: JointForecast, places: Indices, given: Mapping[int, 
 def _along_paths(fit: Fit, book: Book, horizon: int) -> tuple[Floats, Floats]:
     """Simple returns compound, so their sum does not tell a position's value."""
     values, conventions = horizon * len(fit.model.series_names), book.conventions
-    count, at_once = _count(_VALUES_OF_PATHS // values), max(_VALUES_AT_ONCE // values, 1)
+    count = _count(_VALUES_OF_PATHS // values, _FEWEST_PATHS)
+    at_once = max(_VALUES_AT_ONCE // values, 1)
     sums, growths = [], []
     for first in range(0, count, at_once):
         paths = fit.simulate(horizon, min(at_once, count - first), seed=_STREAM + first)
@@ -104,5 +108,5 @@ def _along_paths(fit: Fit, book: Book, horizon: int) -> tuple[Floats, Floats]:
     return returns, returns * conventions.sizes - np.concatenate(growths)
 
 
-def _count(affordable: int) -> int:
-    return min(max(affordable, _FEWEST_DRAWS), _MOST_DRAWS) // BATCHES * BATCHES
+def _count(affordable: int, fewest: int) -> int:
+    return min(max(affordable, fewest), _MOST_DRAWS) // BATCHES * BATCHES

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import special
@@ -92,14 +92,20 @@ def backtest(
     *,
     series: str | None = None,
     weights: Mapping[str, float] | None = None,
+    portfolio: Literal["min_variance"] | None = None,
 ) -> Backtest:
     """Test the one-step forecasts behind the scores that `update` gave.
 
-    A panel's are for equal weights, unless one `series` or fixed `weights` are chosen.
+    A panel's are for equal weights, unless one `series`, fixed `weights` or the `portfolio` of
+    least variance, as it was each day, are chosen.
     """
     require(0.5 <= level < 1, f"level is a confidence from 0.5 up to 1, not {level}")
     names = list(scores[-1].series or ()) if scores else []
-    record = records.chosen(map(records.as_row, scores), names, series, weights)
+    require(
+        portfolio in (None, "min_variance"), f"portfolio must be min_variance, not {portfolio!r}"
+    )
+    rows = map(records.as_row, scores)
+    record = records.chosen(rows, names, series, weights, min_variance=portfolio is not None)
     return judge(record, level)
 
 

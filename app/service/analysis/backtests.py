@@ -64,14 +64,22 @@ def backtest(service: Service, model_id: str, query: BacktestQuery) -> Backtest:
         names = spec.columns or ()
         if query.weights is not None and (query.series or not names):
             raise InvalidError("weights: they need a panel, and do not go with series.")
-        if query.horizon > 1 and spec.regressors:
-            raise InvalidError("horizon: a model with covariates is tested one step ahead only.")
+        if query.horizon > 1 and (spec.regressors or query.portfolio):
+            raise InvalidError(
+                "horizon: a model with covariates, and a portfolio whose weights change each day, "
+                "are tested one step ahead only."
+            )
         weights = None if query.weights is None else _parse(query.weights)
         after, replay = t_until(connection, model, query.after), None
-        chosen = (
-            backtests.of_short if (query.side, query.horizon) == ("short", 1) else records.chosen
-        )
-        record = chosen(scored_rows(connection, model, after), names, query.series, weights)
+        rows, short = scored_rows(connection, model, after), query.side == "short"
+        if query.portfolio:
+            record = records.chosen(
+                rows, names, query.series, weights, min_variance=True, short=short
+            )
+        elif short and query.horizon == 1:
+            record = backtests.of_short(rows, names, query.series, weights)
+        else:
+            record = records.chosen(rows, names, query.series, weights)
         dated = observations.times_between(connection, model.key, after, model.applied)
         if query.horizon > 1:
             replay = Replay.until(service, connection, model, model.applied)

@@ -95,7 +95,7 @@ def tail_risk(
         **echo(found, query),
         **asdict(risk) | _sided(found.spec, query.side, risk.var),
         volatility=law.volatility,
-        loss_fraction=loss_fraction(found, weights, risk, steps),
+        loss_fraction=loss_fraction(found, weights, law, risk, steps),
     )
 
 
@@ -108,31 +108,37 @@ def held(fit: Fit, weights: dict[str, float] | None, side: Side) -> dict[str, fl
 
 
 def loss_fraction(
-    found: Head, weights: Mapping[str, float] | None, risk: Risk, steps: int
+    found: Head, weights: Mapping[str, float] | None, law: Mixture, risk: Risk, steps: int
 ) -> float | None:
-    """Simple returns compound, so over several steps the position is revalued along paths."""
+    """Simple returns compound. Over several steps one series is revalued along paths. A panel's
+    are too many, so its sum of logs is taken to the second order, given the sum of the returns."""
     fit, spec = found.fit, found.spec
     weights = weights or dict.fromkeys(fit.active_series, 1 / len(fit.active_series))
-    fraction = as_fraction(spec, weights, risk.var)
-    if fraction is None or steps == 1 or spec.return_type == "log" or spec.regressors:
-        return fraction
-    book = Positions.of_values(holdings_of(weights, spec.names))
-    return books.risk(
-        fit, book.valued(np.ones(len(spec.names)), conventions(spec)), risk.level, steps
-    ).var
+    if steps == 1 or spec.return_type == "log":
+        return as_fraction(spec, weights, risk.var)
+    if spec.columns or spec.regressors:
+        squares = risk.var**2 / steps + (1 - 1 / steps) * law.volatility**2
+        return as_fraction(spec, weights, risk.var, squares)
+    book = Positions.of_values(holdings_of(weights, spec.names)).valued(
+        np.ones(1), conventions(spec)
+    )
+    return books.risk(fit, book, risk.level, steps).var
 
 
-def as_fraction(spec: BaseSpec, weights: Mapping[str, float], var: float) -> float | None:
-    """A portfolio's weighted sum of log returns is taken as its own log return."""
+def as_fraction(
+    spec: BaseSpec, weights: Mapping[str, float], var: float, squares: float | None = None
+) -> float | None:
+    """A portfolio's weighted sum of log returns is taken as its own log return. If `var` is of
+    several simple returns, `squares` is the sum of theirs."""
     changes = dict(zip(spec.names, spec.changes, strict=True))
     kinds, side = {changes[name] for name in weights if weights[name]}, sum(weights.values())
     if "absolute" in kinds or abs(abs(side) - 1) > 1e-6:
         return None
-    loss = var / 100 if spec.unit == "percent" else var
-    if "simple" in kinds:
-        return min(loss, 1.0) if side > 0 else loss
-    sign = math.copysign(1, side)
-    return -sign * math.expm1(min(-sign * loss, 700))
+    size, sign = 0.01 if spec.unit == "percent" else 1.0, math.copysign(1, side)
+    if "simple" in kinds and squares is None:
+        return min(size * var, 1.0) if side > 0 else size * var
+    drag = size**2 * squares / 2 if "simple" in kinds and squares else 0
+    return -sign * math.expm1(min(-sign * size * var - drag, 700))
 
 
 def curve(law: Mixture) -> dict[str, Any]:

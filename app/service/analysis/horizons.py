@@ -99,7 +99,7 @@ def term_structure(service: Service, model_id: str, query: TermQuery) -> TermStr
                 annualised_volatility=law.volatility * (steps / horizon) ** 0.5,
                 var=risk.var,
                 es=risk.es,
-                loss_fraction=loss_fraction(found, weights, risk, horizon),
+                loss_fraction=loss_fraction(found, weights, law, risk, horizon),
                 standard_error=risk.standard_error,
             )
         )

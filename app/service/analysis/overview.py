@@ -5,6 +5,7 @@ It is made of the API's own answers, with long lists cut to a window and turned 
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import product
 from statistics import fmean
 from typing import Any
 
@@ -24,6 +25,7 @@ from tempervol.service.analysis import (
     record,
 )
 from tempervol.service.analysis.backtests import backtest
+from tempervol.service.analysis.heads import head
 from tempervol.service.analysis.history import scored_rows
 from tempervol.service.analysis.snapshot import Pinned, pinned
 from tempervol.service.analysis.verdicts import judge
@@ -33,17 +35,17 @@ from tempervol.service.lifecycle import catalog
 from tempervol.service.schemas.queries import (
     BacktestQuery,
     DensityQuery,
-    HorizonQuery,
     PortfolioQuery,
     RiskQuery,
 )
-from tempervol.service.schemas.views import RowResult
+from tempervol.store import observations
 
 Json = dict[str, Any]
 
 _ROWS_OF_A_SERIES, _ROWS_OF_A_PANEL = 5000, 1000
 _POINTS_OF_LEARNING, _PARAMETERS_OF_LEARNING = 200, 8
 _FAN, _FAN_LINES = (1, 3, 8, 20), (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_LINES = {"lower": "0.05", "median": "0.5", "upper": "0.95"}
 _MOST_SERIES = 60
 _LAGS = 20
 _IN_BRIEF = {"volatility", "var", "es", "loss_fraction"}
@@ -90,7 +92,7 @@ def _of_model(
     try:
         parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
         whole |= {"parameters": parameters, "rows": _rows(service, after, window, query.level)}
-        whole["learning"] = _learning(service, model, after, window)
+        whole["learning"] = _learning(service, model, parameters, after)
         if not model.get("covariates"):
             whole |= _forecasts(service, model_id, query)
         if "series" in model:
@@ -121,8 +123,7 @@ def _book(service: Service, model_id: str, name: str, query: PortfolioQuery) -> 
 def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
     risk = forecasts.tail_risk(service, model_id, RiskQuery(**query.model_dump()), None)
     density = forecasts.density(service, model_id, DensityQuery(horizon=query.horizon), None)
-    with service.reading(model_id) as (connection, model):
-        fit = service.fits.head(connection, model)
+    fit = head(service, model_id, None).fit
     quantiles = np.array([fit.predictive(horizon).quantiles(_FAN_LINES) for horizon in _FAN])
     lines = dict(zip(map(str, _FAN_LINES), quantiles.T.tolist(), strict=True))
     return {
@@ -140,18 +141,21 @@ def _rows(service: Pinned, after: int, limit: int, level: float) -> Json:
     var, es = (dict(zip(past.t[known], each[known], strict=True)) for each in (past.var, past.es))
     breached = set(past.t[past.breached(level)])
     points = posterior.volatility(service, model_id, after, limit, None, None).items
-    rows = record.rows(service, model_id, after, limit).items[: len(points)]
-    points = points[: len(rows)]
+    rows = [
+        _in_brief(result)
+        for span in observations.pages(after + 1, after + len(points), model.width)
+        for _, result, _ in observations.scored(service.connection, model.key, *span)
+    ]
     columns = {
-        "t": [row.t for row in rows],
-        "time": [row.time for row in rows],
-        "return": [_rounded(_return(row)) for row in rows],
-        "u": [_rounded(row.u) for row in rows],
-        "outlier": [bool(row.outlier) for row in rows],
-        "var": [_rounded(var.get(row.t)) for row in rows],
-        "es": [_rounded(es.get(row.t)) for row in rows],
-        "breach": [row.t in breached for row in rows],
-        "ahead": [row.forecast and _rounded(row.forecast.volatility) for row in rows],
+        "t": [point.t for point in points],
+        "time": [point.time for point in points],
+        "return": [_rounded(row["return"]) for row in rows],
+        "u": [_rounded(row["u"]) for row in rows],
+        "outlier": [bool(row["outlier"]) for row in rows],
+        "var": [_rounded(var.get(point.t)) for point in points],
+        "es": [_rounded(es.get(point.t)) for point in points],
+        "breach": [point.t in breached for point in points],
+        "ahead": [p.one_step_ahead and _rounded(p.one_step_ahead.volatility) for p in points],
         "volatility": [_rounded(point.smoothed.volatility) for point in points],
         "lower": [_rounded(point.smoothed.lower) for point in points],
         "upper": [_rounded(point.smoothed.upper) for point in points],
@@ -160,45 +164,50 @@ def _rows(service: Pinned, after: int, limit: int, level: float) -> Json:
     return {**columns, "low_regime": regimes} if regimes else columns
 
 
-def _return(row: RowResult) -> float | None:
-    """A panel's is that of equal weights on the series that were scored."""
-    if row.returns is None:
-        return row.return_
+def _in_brief(result: Json) -> Json:
+    """A panel's return is that of equal weights on the series that were scored."""
+    own, value = result.get("series"), result.get("return")
     used = [
-        value
-        for name, value in row.returns.items()
-        if value is not None and (row.series is None or row.series[name].u is not None)
+        each
+        for name, each in result.get("returns", {}).items()
+        if each is not None and (own is None or own.get(name, {}).get("u") is not None)
     ]
-    return fmean(used) if used else None
+    return {
+        "return": fmean(used) if used else value,
+        **{k: result.get(k) for k in ("u", "outlier")},
+    }
 
 
-def _learning(service: Service, model: Json, after: int, limit: int) -> Json:
-    """Of a panel, the factors' parameters; of an ensemble, its leading member's."""
-    past = posterior.history(service, model["id"], after, limit).items
-    past = past[:: -max(len(past) // _POINTS_OF_LEARNING, 1)][::-1]
-    prefix = "factor_" if "series" in model else ""
+def _learning(service: Pinned, model: Json, parameters: Json, after: int) -> Json:
+    """Of a panel, what its series share; of an ensemble, its leading member's parameters."""
+    stored, last = service.model, model["observations"]
+    first = max(after + 1, stored.batch)
+    points = _POINTS_OF_LEARNING if stored.width <= _MOST_SERIES else _POINTS_OF_LEARNING // 5
+    prefixes = ("factor_", "market_") if "series" in model else ("",)
     if weights := model.get("weights"):
-        prefix = f"{max(weights, key=weights.get)}."
-    names = [name for name in past[-1].parameters if name.startswith(prefix)] if past else []
-    paths = {}
-    for name in names[:_PARAMETERS_OF_LEARNING]:
-        quantiles = [point.parameters[name].quantiles for point in past]
-        paths[name] = {
-            line: [_rounded(each[probability]) for each in quantiles]
-            for line, probability in (("lower", "0.05"), ("median", "0.5"), ("upper", "0.95"))
-        }
-    return {"t": [each.t for each in past], "time": [each.time for each in past], "paths": paths}
+        prefixes = (f"{max(weights, key=weights.get)}.",)
+    names = [name for name in parameters if name.startswith(prefixes)][:_PARAMETERS_OF_LEARNING]
+    found: Json = {"t": [], "time": [], "paths": {n: {line: [] for line in _LINES} for n in names}}
+    for row in range(last, first - 1, -max((last - first + 1) // points, 1))[::-1]:
+        for t, time, past in observations.posteriors(service.connection, stored.key, row - 1, 1):
+            found["t"].append(t)
+            found["time"].append(time)
+            for name, (line, probability) in product(names, _LINES.items()):
+                quantiles = past["parameters"][name]["quantiles"]
+                found["paths"][name][line].append(_rounded(quantiles[probability]))
+    return found
 
 
 def _panel(service: Service, model_id: str, query: PortfolioQuery, parameters: Json) -> Json:
     """Each series by itself and within equal weights; of a wide panel, the first few."""
-    matrices = portfolios.covariance(service, model_id, HorizonQuery(horizon=query.horizon))
+    fit = head(service, model_id, None).fit
     bounds = portfolios.BoundsQuery(**query.model_dump(), long_only=True)
     least = portfolios.min_variance(service, model_id, bounds)
     active = list(least.weight_spread)
     held = portfolios.Holdings(weights=dict.fromkeys(active, 1 / len(active)))
     equal = portfolios.risk(service, model_id, query, held)
-    places = [matrices.series.index(name) for name in active[:_MOST_SERIES]]
+    places = [fit.model.series_names.index(name) for name in active[:_MOST_SERIES]]
+    correlation = portfolios.correlation_of(fit.covariance(query.horizon)[np.ix_(places, places)])
     factors = range(1, sum(name.startswith("factor_phi[") for name in parameters) + 1)
     series = []
     for name in active[:_MOST_SERIES]:
@@ -217,7 +226,7 @@ def _panel(service: Service, model_id: str, query: PortfolioQuery, parameters: J
     return {
         "active": len(active),
         "series": series,
-        "correlation": [[_rounded(matrices.correlation[i][j]) for j in places] for i in places],
+        "correlation": [[*map(_rounded, row)] for row in correlation.tolist()],
         "min_variance": least.model_dump(include=_IN_BRIEF),
     }
 

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from tempervol.engine import Contribution, ModelWarning
+from tempervol.engine.arrays import Floats
 from tempervol.service.analysis.forecasts import Curve, TailRisk, curve, echo, loss_fraction
 from tempervol.service.analysis.heads import Head, check_no_covariates, head
 from tempervol.service.context import Service
@@ -57,12 +58,16 @@ def covariance(service: Service, model_id: str, query: HorizonQuery) -> Covarian
     fit = found.fit
     names = list(fit.model.series_names)
     matrix = fit.covariance(query.horizon, cumulative=query.cumulative)
-    correlation = np.clip(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))), -1, 1)
     tables: dict[str, Any] = {
         name: [[None if math.isnan(entry) else entry for entry in row] for row in table.tolist()]
-        for name, table in (("covariance", matrix), ("correlation", correlation))
+        for name, table in (("covariance", matrix), ("correlation", correlation_of(matrix)))
     }
     return Covariance(**echo(found, query), series=names, **tables)
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    variances = np.diag(covariance)
+    return np.asarray(np.clip(covariance / np.sqrt(np.outer(variances, variances)), -1, 1))
 
 
 def risk(service: Service, model_id: str, query: PortfolioQuery, held: Holdings) -> PortfolioRisk:
@@ -103,13 +108,14 @@ def _fields(found: Head, query: PortfolioQuery, weights: dict[str, float]) -> di
     held = found.fit.portfolio(
         weights, level=query.level, horizon=query.horizon, cumulative=query.cumulative
     )
-    steps, invested = query.horizon if query.cumulative else 1, sum(weights.values()) > 0
+    steps = query.horizon if query.cumulative else 1
+    fraction = loss_fraction(found, weights, held.predictive, held.risk, steps)
     return {
         **echo(found, query),
         **curve(held.predictive),
         **asdict(held.risk),
         "volatility": held.predictive.volatility,
-        "loss_fraction": loss_fraction(found, weights, held.risk, steps) if invested else None,
+        "loss_fraction": fraction if sum(weights.values()) > 0 else None,
         "weights": held.weights,
         "contributions": held.contributions,
     }

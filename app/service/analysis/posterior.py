@@ -97,7 +97,11 @@ def volatility(
     with service.reading(model_id) as (connection, model):
         after = max(t_until(connection, model, after), 0)
         fit, last = service.fits.whole(connection, model), min(after + limit, model.applied)
-        rows = observations.between(connection, model.key, after + 1, last)
+        rows = [
+            (row.t, row.time, _as_forecast(row, series), (row.result or {}).get("regimes"))
+            for span in observations.pages(after + 1, last, model.width)
+            for row in observations.between(connection, model.key, *span)
+        ]
     weights, first = chosen_series(model, series), after + 1
     if not factor:
         smoothed = fit.smoothed_volatility(first, last, weights=weights)
@@ -107,19 +111,18 @@ def volatility(
         raise InvalidError("factor: it needs a factor model, and does not go with series.")
     items = [
         VolatilityPoint(
-            t=row.t,
-            time=row.time,
+            t=t,
+            time=time,
             smoothed=Band(
                 volatility=each.mean, lower=each.quantiles[BAND[0]], upper=each.quantiles[BAND[1]]
             ),
-            one_step_ahead=None if factor else _as_forecast(row, series),
+            one_step_ahead=None if factor else ahead,
         )
-        for row, each in zip(rows, smoothed, strict=True)
+        for (t, time, ahead, _), each in zip(rows, smoothed, strict=True)
     ]
     if isinstance(fit, SwitchingFit):
         for item, row, chances in zip(items, rows, fit.smoothed_regimes(first, last), strict=True):
-            filtered = (row.result or {}).get("regimes")
-            item.regimes = Regimes(smoothed=chances.tolist(), filtered=filtered)
+            item.regimes = Regimes(smoothed=chances.tolist(), filtered=row[-1])
     return Listing(items, last if last < model.applied else None, stamp(model))
 
 

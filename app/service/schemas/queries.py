@@ -74,6 +74,9 @@ class BacktestQuery(LevelQuery, SeriesQuery, SideQuery, AfterQuery):
         le=LONGEST_HORIZON,
         description="Steps in each window. Over 1, past forecasts are recomputed, which is slow.",
     )
+    portfolio: Literal["min_variance"] | None = Field(
+        None, description="A panel's portfolio of least variance, as it was served each day."
+    )
     weights: str | None = Field(
         None, description='A fixed portfolio of a panel, as A:0.6,B:0.4 or {"A": 0.6, "B": 0.4}.'
     )
