@@ -13,7 +13,7 @@ class Kind:
 
 
 KINDS = {
-    "auto": Kind("Recommended ensemble", one_series=True),
+    "auto": Kind("Recommended", one_series=True, panel=True),
     "sv": Kind("Stochastic volatility", one_series=True),
     "switching_sv": Kind("Two regimes", one_series=True),
     "factor_sv": Kind("Factor model", panel=True),

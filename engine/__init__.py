@@ -20,18 +20,23 @@ from tempervol.engine.forecast.mixture import Mixture, Risk
 from tempervol.engine.forecast.portfolios import Contribution
 from tempervol.engine.forecast.summaries import Summary
 from tempervol.engine.kernels.threads import set_threads
+from tempervol.engine.models.auto import Auto
+from tempervol.engine.models.auto_panel import AutoPanel, AutoPanelFit
 from tempervol.engine.models.comparing import compare
 from tempervol.engine.models.display import FitSummary
-from tempervol.engine.models.ensemble import Auto, Ensemble, EnsembleFit
+from tempervol.engine.models.ensemble import Ensemble, EnsembleFit
 from tempervol.engine.models.factor import FactorFit, FactorSV
 from tempervol.engine.models.fit import Fit, Health, Model
-from tempervol.engine.models.series import SV, SeriesFit
+from tempervol.engine.models.series import SeriesFit
+from tempervol.engine.models.sv import SV
 from tempervol.engine.models.switching import SwitchingFit, SwitchingSV
 from tempervol.engine.samplers.settings import Sampler
 
 __all__ = [
     "SV",
     "Auto",
+    "AutoPanel",
+    "AutoPanelFit",
     "Backtest",
     "Comparison",
     "Contribution",

@@ -6,3 +6,4 @@ LARGEST_SEED = 2**63 - 1
 MOST_MEMBERS = 10  # of an ensemble
 FORGETTING = 0.98  # of an ensemble's past scores, a row
 AUTO_PARTICLES = 512
+AUTO_RECIPE = 2  # for a new model of one series

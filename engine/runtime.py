@@ -3,7 +3,7 @@
 from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.kernels.compiler import CACHE_FOLDER
 from tempervol.engine.kernels.interruption import interruptible
-from tempervol.engine.models.series import SV
+from tempervol.engine.models.sv import SV
 from tempervol.engine.samplers.settings import Sampler
 
 __all__ = ["interruptible", "is_compiled", "one_blas_thread", "warm_up"]

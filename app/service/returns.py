@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from tempervol.engine.arrays import Floats
+from tempervol.engine.arrays import Array, Floats
 from tempervol.engine.data.observations import Observations
 from tempervol.engine.data.units import PERCENT_PER
 from tempervol.service.schemas.specs import BaseSpec
@@ -34,7 +35,30 @@ def to_inputs(spec: BaseSpec, rows: Sequence[dict[str, Any]], prices: Floats | N
                 modelled[restart is True or np.isin(spec.names, restart)] = np.nan
         covariates, prices = covariates[len(rows) - len(values) :], carried_forward(known)[-1:]
     returns = values[:, 0] if spec.columns is None else values
-    return Inputs(Observations(returns, covariates if spec.regressors else None), prices)
+    modelled = rows[len(rows) - len(values) :]
+    observations = Observations(
+        returns,
+        covariates if spec.regressors else None,
+        _times(modelled) if spec.is_seasonal else None,
+        _measurements(spec, modelled),
+    )
+    return Inputs(observations, prices)
+
+
+def _times(rows: Sequence[dict[str, Any]]) -> Array | None:
+    """None unless the caller has put each row's `time` with its data."""
+    if not all(row.get("time") for row in rows):
+        return None
+    return np.array([datetime.fromisoformat(row["time"]) for row in rows], object)
+
+
+def _measurements(spec: BaseSpec, rows: Sequence[dict[str, Any]]) -> Floats | None:
+    if not spec.measured:
+        return None
+    fields = (*spec.measured, "value")  # a bar ends with its close
+    table = np.array([[row.get(name) for name in fields] for row in rows], float)
+    table = table.reshape(len(rows), len(fields))
+    return table if len(spec.measured) > 1 else table[:, 0]
 
 
 def as_posted(spec: BaseSpec, rows: Sequence[dict[str, Any]]) -> tuple[Floats, Floats]:

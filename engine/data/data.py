@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tempervol.engine.arrays import Array, Flags, Floats
+from tempervol.engine.arrays import Array, Flags, Floats, Indices
 from tempervol.engine.data import rounding
 from tempervol.engine.data.screening import LOOKBACK, screen, twins
 from tempervol.engine.errors import InvalidInputError, require
@@ -15,9 +16,10 @@ from tempervol.engine.errors import InvalidInputError, require
 LARGEST_COVARIATE = 1e12
 _TAIL = 4 * LOOKBACK
 _MOST_KEYED_SERIES = 2**16
+_EPOCH = datetime(1970, 1, 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Data:
     """Time runs along the first axis. Returns are in percent, with NaN for a missing one."""
 
@@ -27,11 +29,17 @@ class Data:
     informative: Flags
     times: Array | None = None  # of the rows, if any is dated; None for one that is not
     ticks: Floats | None = None  # if any series is rounded: each value's tick, and NaN for the rest
+    measures: Floats | None = None  # of each row's variance, with NaN for none
+    clock: Indices | None = None  # each row's time on the market's clock, in seconds since 1970
 
     @classmethod
     def of(
-        cls, returns: Floats, covariates: Floats | None = None, times: Array | None = None
+        cls, returns: Floats, covariates: Floats | None = None, times: ArrayLike | None = None
     ) -> Self:
+        if times is not None:
+            times = np.atleast_1d(np.asarray(times))
+            times = (times.astype("M8[us]") if times.dtype.kind == "M" else times).astype(object)
+            require(times.shape == (len(returns),), "times must give one time for each row")
         if covariates is None:
             covariates = np.empty((len(returns), 0))
         if returns.ndim == 1:
@@ -103,8 +111,10 @@ class Data:
         if tail.ticks is not None:
             earlier = tail.ticks[:0] if self.ticks is None else self.ticks
             parts["ticks"] = np.concatenate((earlier, tail.ticks[new:]))
-        covariates = np.concatenate((self.covariates, later.covariates))
-        return type(self)(covariates=covariates, times=self._times_with(later), **parts)
+        for name in ("covariates", "measures", "clock"):
+            if (added := getattr(later, name)) is not None:
+                parts[name] = np.concatenate((getattr(self, name), added)) if len(self) else added
+        return type(self)(times=self._times_with(later), **parts)
 
     def _times_with(self, later: Self) -> Array | None:
         if self.times is None and later.times is None:
@@ -150,3 +160,16 @@ def check_covariates(given: ArrayLike | None, names: Sequence[str], needed: Flag
             f"{LARGEST_COVARIATE:g}. Fill it in, or make that row's return missing too"
         )
     return np.where(needed[:, None], values, 0.0)
+
+
+def clock_of(times: Array | None, rows: int) -> Indices:
+    """Times as the market's clock showed them, whatever their zone, in seconds since 1970."""
+    require(times is not None or not rows, "a pattern by time of day needs each row's time")
+    seconds = []
+    for time in () if times is None else times:
+        try:
+            moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+            seconds.append((moment.replace(tzinfo=None) - _EPOCH).total_seconds())
+        except (AttributeError, TypeError, ValueError):
+            raise InvalidInputError(f"{time!r:.60} is not a date with a time of day") from None
+    return np.array(seconds).astype(np.intp)

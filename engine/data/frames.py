@@ -38,6 +38,24 @@ def covariates_of(given: Any, names: Sequence[str]) -> Any:
     return _by_name(given.to_frame().T if given.ndim == 1 else given, names, "covariates")
 
 
+def measurements_of(given: Any, columns: Sequence[str], returns: Any) -> Any:
+    """In the rows of `returns`, matched by date if both are dated. A table needs these columns,
+    in any case of letters."""
+    if not is_pandas(given):
+        return given
+    if given.ndim == 1 and "close" in {str(label).lower() for label in given.index[:20]}:
+        given = given.to_frame().T  # one bar
+    if given.ndim == 2:
+        given = _by_name(given.rename(columns=lambda name: str(name).lower()), columns, "bars")
+    if dates_of(given)[0] is None or dates_of(returns)[0] is None:
+        return given
+    require(
+        given.index.is_unique and returns.index.isin(given.index).any(),
+        "the measurements must have the dates of the returns, each once",
+    )
+    return given.reindex(returns.index)
+
+
 def _by_name(table: "pd.DataFrame", names: Sequence[str], what: str) -> "pd.DataFrame":
     labels = [str(label) for label in table.columns]
     absent = [name for name in names if name not in labels]

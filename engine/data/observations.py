@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Array
 from tempervol.engine.data import frames
+from tempervol.engine.data.measures import BAR
 from tempervol.engine.errors import require
 
 
@@ -18,7 +19,8 @@ class Observations:
 
     returns: ArrayLike
     covariates: ArrayLike | None = None
-    times: Array | None = None
+    times: ArrayLike | None = None
+    measurements: ArrayLike | None = None
 
     @classmethod
     def of(cls, given: "ArrayLike | Self", **parts: Any) -> "Observations":
@@ -28,16 +30,18 @@ class Observations:
 
     def without_pandas(self, series: Sequence[str], covariates: Sequence[str]) -> "Observations":
         """With columns matched by name, and dated rows put in order of time."""
-        if not (frames.is_pandas(self.returns) or frames.is_pandas(self.covariates)):
+        if not any(map(frames.is_pandas, vars(self).values())):
             return self
         returns = frames.columns_of(self.returns, series)
         times, order = frames.dates_of(returns)
         regressors = frames.covariates_of(self.covariates, covariates)
         own_order = frames.dates_of(regressors)[1]
+        measurements = frames.measurements_of(self.measurements, BAR, returns)
         return Observations(
             _in_order(returns, order),
             _in_order(regressors, order if own_order is None else own_order),
             self.times if times is None else times,
+            _in_order(measurements, order),
         )
 
 

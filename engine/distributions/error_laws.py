@@ -13,6 +13,9 @@ class NormalErrors:
     def pdf(self, z: Floats) -> Floats:
         return np.asarray(np.exp(-0.5 * z * z) / math.sqrt(math.tau))
 
+    def log_pdf(self, z: Floats) -> Floats:
+        return np.asarray(-0.5 * (z * z + math.log(math.tau)))
+
     def cdf(self, z: Floats) -> Floats:
         return np.asarray(special.ndtr(z))
 
@@ -39,8 +42,11 @@ class SkewT:
         self.log_height: Floats = log_peak + np.log(self.stretch)
 
     def pdf(self, z: Floats) -> Floats:
+        return np.exp(self.log_pdf(z))
+
+    def log_pdf(self, z: Floats) -> Floats:
         t, _ = self._to_student(z)
-        return np.asarray(np.exp(self.log_height - (self.nu + 1) / 2 * np.log1p(t * t / self.nu)))
+        return np.asarray(self.log_height - (self.nu + 1) / 2 * np.log1p(t * t / self.nu))
 
     def cdf(self, z: Floats) -> Floats:
         return self._tail(z, upper=False)

@@ -76,6 +76,9 @@ class Priors:
     rho = Beta(3, 3)
     nu = LogNormal(mean=2.2, sd=0.8, floor=3)
     skew = Beta(8, 8)
+    measure_offset = Normal(mean=-0.5, sd=1)
+    measure_size = Normal(mean=0.4, sd=0.4)
+    measure_noise = LogNormal(mean=-0.8, sd=0.4, floor=0.1)
 
 
 _PAPER = Priors(

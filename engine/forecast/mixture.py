@@ -142,6 +142,11 @@ class Mixture:
         log_tail = min(terms.max() + math.log(np.exp(terms - terms.max()).sum()), -1e-16)
         return float(special.ndtri_exp(log_tail)) * (-1 if upper else 1)
 
+    def _log_density(self, x: float) -> float:
+        """Finite however far out."""
+        terms = np.log(self._mass / self._scales) + self._errors.log_pdf(self._standardised(x))
+        return float(np.logaddexp.reduce(terms))
+
     def _scale_quantiles(self, probabilities: Sequence[float]) -> Floats:
         """Quantiles of the unknown conditional standard deviation."""
         order = np.argsort(self._scales)

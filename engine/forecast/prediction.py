@@ -28,6 +28,7 @@ class ProcessHead:
     ends: Singles  # (draws, particles)
     lead: Observed = NOTHING  # what was observed at the ends
     baseline: Baseline = NO_BASELINE
+    pattern: Floats | None = None  # of the volatility by time of day, over the steps ahead
 
     @property
     def feeds_back(self) -> bool:
@@ -41,7 +42,8 @@ class ProcessHead:
         laws, means = self._first_step()
         starts = np.tile(means, (1, max(paths // self.ends.size, 1), 1))
         form, stride = self.process.form, self.process.stride
-        blocks = simulate_ahead(laws, form, starts, horizon, stride, self.baseline, rng, record)
+        pattern = np.ones(horizon) if self.pattern is None else self.pattern
+        blocks = simulate_ahead(laws, form, starts, stride, self.baseline, pattern, rng, record)
         return Simulated(*(from_lanes(block, self.ends.shape[1]) for block in blocks))
 
     def trajectories(self, horizon: int, rng: np.random.Generator) -> Floats:

@@ -1,8 +1,9 @@
-"""A baseline for the variance that follows past squared returns: a slow, observed component.
+"""A baseline for the variance that follows past returns, or measurements: an observed component.
 
-Two moving averages make it up. It is 1 until 20 returns have set its scale.
+Moving averages of the returns' sizes make it up. It is 1 until 20 returns have set its scale.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,59 +14,135 @@ from tempervol.engine.kernels.simd import Lanes
 
 OPENING_RETURNS = 20
 _LONG_RATE = 1 - 0.5 ** (1 / 500)
-_LARGEST_SQUARE = 64.0  # in units of the current level: one jump must not set it for a year
+_TREND_RATE = 0.08
+_TREND_PUSH = 12.0  # the size, in levels, that moves the trend most: a jump is no trend
+_LARGEST_SIZE = 64.0  # with no knee, in units of the level: one jump must not set it for a year
+MOST_BEND = 49.0  # so a quarter of any size counts: a huge shock may be a new regime
+_FEWEST_MEASURED = 10  # to scale a measurement by
+_WILDEST_MEASURED = 8.0  # times the level and the return's own size; beyond is a bad bar
+_PACE_UNMEASURED = 0.25  # a return alone says much less than a measurement does
 
 
 class Rule(NamedTuple):
-    """The baseline is (share * recent + (1 - share) * long-run average) ^ power."""
+    """The baseline's root is level ^ (power / exponent) exp(-trend weight * trend / 2).
+
+    The level is a mix of a recent, a medium and a long-run average of |return| ^ exponent. The
+    trend is an average of the same, signed, over the level.
+    """
 
     rate: float = 0.0  # the weight of the newest return in the recent average
     asymmetry: float = 0.0  # there a fall counts 1 + this, and a rise 1 - this
-    share: float = 0.0
+    share: float = 0.0  # of the recent average in the level
     power: float = 0.0
+    exponent: float = 2.0
+    medium_rate: float = 0.0
+    medium_share: float = 0.0
+    trend_weight: float = 0.0
+    knee: float = 0.0  # beyond about this many levels, a size grows as its root, down to a quarter
+    measure_weight: float = 0.0  # of a measurement in a day's size. It needs an exponent of 1
+    fade: float = 0.0  # in a forecast the long-run average stays, and an excess over it fades so
+
+
+class Averages(NamedTuple):
+    """In units of the opening size. Each is a number, or lanes of them."""
+
+    recent: Lanes
+    long_run: Lanes
+    medium: Lanes
+    trend: Lanes
 
 
 class Baseline(NamedTuple):
-    """Where a rule stands after some returns. The averages are in units of `opening`."""
+    """Where a rule stands after some returns."""
 
     rule: Rule = Rule()
     seen: float = 0.0  # returns
-    opening: float = 1.0  # the mean square of the first returns, in percent
+    opening: float = 1.0  # the mean size of the first returns, in percent
     recent: float = 1.0
     long_run: float = 1.0
+    medium: float = 1.0
+    trend: float = 0.0
 
 
 @inline
-def level(rule: Rule, recent: Lanes, long_run: Lanes) -> Lanes:
-    return rule.share * recent + (1 - rule.share) * long_run
+def level(rule: Rule, averages: Averages) -> Lanes:
+    rest = 1 - rule.share - rule.medium_share
+    return (
+        rule.share * averages.recent
+        + rest * averages.long_run
+        + rule.medium_share * averages.medium
+    )
 
 
 @inline
 def absorb(
-    rule: Rule, count: float, recent: Lanes, long_run: Lanes, square: Lanes, sign: Lanes
-) -> tuple[Lanes, Lanes]:
-    """Both averages after the `count`-th return. It takes plain numbers too."""
-    square = square / (1 + square / (_LARGEST_SQUARE * level(rule, recent, long_run)))
-    recent = recent + max(rule.rate, 1 / count) * (square * (1 - rule.asymmetry * sign) - recent)
-    return recent, long_run + max(_LONG_RATE, 1 / count) * (square - long_run)
+    rule: Rule, count: float, averages: Averages, size: Lanes, signed: Lanes, pace: float
+) -> Averages:
+    """After the `count`-th return. `size` has been softened, and so has `signed`, the return's."""
+    recent, long_run, medium, trend = averages
+    push = signed / level(rule, averages)
+    return Averages(
+        recent + max(pace * rule.rate, 1 / count) * (size - rule.asymmetry * signed - recent),
+        long_run + max(_LONG_RATE, 1 / count) * (size - long_run),
+        medium + max(pace * rule.medium_rate, 1 / count) * (size - medium),
+        trend + _TREND_RATE * (push / (1 + push * push / _TREND_PUSH**2) - trend),
+    )
 
 
-def follow(rule: Rule, values: Floats) -> tuple[Floats, Baseline]:
-    """The baseline's root for each row and the one after, and its state. Zeros are skipped."""
-    levels = np.ones(len(values) + 1)
-    state = _follow(rule, values, levels)
-    return levels ** (rule.power / 2), Baseline(rule, *state)
+@inline
+def softening(rule: Rule, ratio: Lanes, root: Lanes) -> Lanes:
+    """What divides a size of `ratio` levels. `root` is that of its `bend`, held to MOST_BEND."""
+    return 0.5 * (1 + root) if rule.knee else 1 + ratio / _LARGEST_SIZE
+
+
+@inline
+def bend(rule: Rule, ratio: Lanes) -> Lanes:
+    return 1 + ratio * (2 / rule.knee if rule.knee else 0.0)
+
+
+def follow(rule: Rule, values: Floats, measures: Floats | None = None) -> tuple[Floats, Baseline]:
+    """The baseline's root for each row and the one after, and its state. Zeros are skipped.
+
+    `measures` are of each row's variance, and NaN where there is none.
+    """
+    levels, trends = np.ones(len(values) + 1), np.zeros(len(values) + 1)
+    sizes = np.abs(values) ** rule.exponent
+    measured = np.sqrt(measures) if rule.measure_weight and measures is not None else sizes[:0]
+    state = _follow(rule, np.copysign(sizes, values), measured, levels, trends)
+    roots = levels ** (rule.power / rule.exponent)
+    if rule.trend_weight:
+        roots *= np.exp(-0.5 * rule.trend_weight * trends)
+    return roots, Baseline(rule, *state)
 
 
 @kernel
-def _follow(rule: Rule, values: Floats, levels: Floats) -> tuple[float, float, float, float]:
-    count, opening, recent, long_run = 0.0, 0.0, 1.0, 1.0
+def _follow(
+    rule: Rule, values: Floats, measured: Floats, levels: Floats, trends: Floats
+) -> tuple[float, float, float, float, float, float]:
+    count, opening, averages = 0.0, 0.0, Averages(1.0, 1.0, 1.0, 0.0)
+    pairs, usual_size, usual_measure = 0.0, 0.0, 0.0  # over the rows that have both
     for t, value in enumerate(values):
         count += value != 0
-        if value and count <= OPENING_RETURNS:
-            opening += value * value / OPENING_RETURNS
+        opened, divisor = count > OPENING_RETURNS, 1.0
+        has_measure = value != 0 and t < len(measured) and measured[t] > 0
+        if value and opened:
+            size, now, pace = abs(value) / opening, levels[t], 1.0
+            if rule.measure_weight:
+                pace = _PACE_UNMEASURED
+            if has_measure and pairs >= _FEWEST_MEASURED:
+                by_measure = measured[t] * usual_size / (usual_measure * opening)
+                has_measure = by_measure < _WILDEST_MEASURED * max(now, size)
+                if has_measure:
+                    size, pace = size + rule.measure_weight * (by_measure - size), 1.0
+                    size = max(size, rule.asymmetry * abs(value) / opening)  # no average below 0
+            divisor = softening(rule, size / now, math.sqrt(min(bend(rule, size / now), MOST_BEND)))
+            signed = value / (opening * divisor)
+            averages = absorb(rule, count, averages, size / divisor, signed, pace)
         elif value:
-            square, sign = value * value / opening, np.sign(value)
-            recent, long_run = absorb(rule, count, recent, long_run, square, sign)
-        levels[t + 1] = level(rule, recent, long_run)
-    return count, opening, recent, long_run
+            opening += abs(value) / OPENING_RETURNS
+        if has_measure:
+            pairs += 1
+            usual_size += max(_LONG_RATE, 1 / pairs) * (abs(value) / divisor - usual_size)
+            usual_measure += max(_LONG_RATE, 1 / pairs) * (measured[t] / divisor - usual_measure)
+        levels[t + 1], trends[t + 1] = level(rule, averages), averages.trend
+    return count, opening, averages.recent, averages.long_run, averages.medium, averages.trend

@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles, Words
-from tempervol.engine.kernels.baseline import Baseline, absorb, level
+from tempervol.engine.kernels.baseline import (
+    MOST_BEND,
+    Averages,
+    Baseline,
+    Rule,
+    absorb,
+    bend,
+    level,
+    softening,
+)
 from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
@@ -16,6 +25,7 @@ from tempervol.engine.kernels.threads import launch
 
 REACH = 10.0  # standard deviations of each normal that are put on the grid
 _BASELINE_RISE = 6.0  # the most, over a forecast: it hardly reverts, and could feed on itself
+_MEAN_SIZE = 0.77  # of a standardised error
 
 
 @kernel
@@ -60,21 +70,31 @@ def simulate_ahead(
     laws: Singles,
     form: Form,
     means: Singles,
-    horizon: int,
     stride: int,
     baseline: Baseline,
+    pattern: Floats,
     rng: np.random.Generator,
     record: bool = False,
 ) -> Simulated:
-    """Simulate `horizon` returns, with `stride` steps of the state to each.
+    """Simulate a return for each entry in `pattern`, with `stride` steps of the state to each.
 
     The first state has these `means` (groups, draws, 16), less mu, and the laws' first variance.
-    Returns are in units of the baseline's present root.
+    Returns are in units of the baseline's present root, times each step's entry in `pattern`.
     """
+    horizon = len(pattern)
     returns = np.empty((len(means), horizon if record else 0, LANES), np.float32)
     states, variances, totals = np.empty((3, *means.shape), np.float32)
     out = Simulated(states, variances, totals, returns)
-    inputs = laws, form, means, horizon, stride, baseline, seed_streams(rng, len(means)), out
+    inputs = (
+        laws,
+        form,
+        means,
+        pattern.astype(np.float32),
+        stride,
+        baseline,
+        seed_streams(rng, len(means)),
+        out,
+    )
     shapes = [(horizon * stride,), (2,)]
     launch(_simulate, len(means), means.size * horizon * stride, *inputs, scratch=shapes)
     return out
@@ -87,7 +107,7 @@ def _simulate(
     laws: Singles,
     form: Form,
     means: Singles,
-    horizon: int,
+    pattern: Singles,
     stride: int,
     baseline: Baseline,
     streams: Words,
@@ -96,8 +116,16 @@ def _simulate(
     pair: Singles,
 ) -> None:
     rule, record = baseline.rule, out.returns.shape[1] > 0
-    now = level(rule, baseline.recent, baseline.long_run)
-    ceiling, unit = _BASELINE_RISE * max(now, baseline.long_run), now**rule.power / baseline.opening
+    start = Averages(
+        singles(baseline.recent),
+        singles(baseline.long_run),
+        singles(baseline.medium),
+        singles(baseline.trend),
+    )
+    now = level(rule, Averages(baseline.recent, baseline.long_run, baseline.medium, baseline.trend))
+    ceiling = _BASELINE_RISE ** (rule.exponent / 2) * max(now, baseline.long_run)
+    tilt = math.exp(-0.5 * rule.exponent * rule.trend_weight * baseline.trend)
+    unit = now**rule.power * tilt / baseline.opening  # of a size, from the present root
     for group in range(first, stop):
         law, stream = law_of(laws, group), streams[group]
         usual = sqrt(law.tau2 - law.leverage * law.leverage)
@@ -105,32 +133,59 @@ def _simulate(
             fill_normal(stream, noise)
             mean, spread = load(means[group], draw), sqrt(law.first_variance)
             x = variance = total = rise = singles(0)
-            recent, long_run = singles(baseline.recent), singles(baseline.long_run)
-            for step in range(horizon * stride):
+            averages = start
+            for step in range(len(pattern) * stride):
                 x = law.mu + mean + spread * load(noise, step)
                 mean, spread = drift_mean(law, form, x), usual
                 if stride > 1 and (step + 1) % stride:
                     continue
                 scale = exp(0.5 * clip(x, -EXP_LIMIT, EXP_LIMIT))
-                variance += scale * scale
+                season = load(pattern, step // stride)
+                variance += scale * scale * season * season
                 if not (form.heavy_tails or form.leverage or rule.power or record):
                     continue
                 error = _draw_error(law, form, stream, pair)
                 mean += leverage_term(law, form, error)
                 value = law.location + scale * error
                 if rule.power:
-                    rise = rule.power * log(level(rule, recent, long_run) / now)
-                    value *= exp(0.5 * rise)
-                    count, sign = baseline.seen + step + 1, where(value < 0, singles(-1), 1)
-                    square = minimum(unit * value * value, 1e30)
-                    recent, long_run = absorb(rule, count, recent, long_run, square, sign)
-                    recent, long_run = minimum(recent, ceiling), minimum(long_run, ceiling)
-                total += value - law.location
+                    rise = 2 * rule.power / rule.exponent * log(level(rule, averages) / now)
+                    rise -= rule.trend_weight * (averages.trend - baseline.trend)
+                    root, count = exp(0.5 * rise), baseline.seen + step + 1
+                    value *= root
+                    averages = _absorbed(rule, count, averages, value, scale * root, unit, ceiling)
+                total += season * (value - law.location)
                 if record:
-                    store(out.returns[group], step // stride, value)
+                    store(out.returns[group], step // stride, season * value)
             store(out.last_state[group], draw, x + rise)
             store(out.total_variance[group], draw, variance)
             store(out.total_return[group], draw, total)
+
+
+@inline
+def _absorbed(
+    rule: Rule,
+    count: float,
+    before: Averages,
+    value: Lanes,
+    volatility: Lanes,
+    unit: float,
+    ceiling: float,
+) -> Averages:
+    """The averages after a simulated return. A measurement is not simulated: it is taken to lie
+    halfway between the return's size and the size that its volatility gives on average."""
+    size = value * value
+    if rule.exponent != 2:
+        size = exp(0.5 * rule.exponent * log(size + 1e-30))
+    size = minimum(unit * size, 1e30)
+    signed = where(value < 0, 0 - size, size)
+    size += 0.5 * rule.measure_weight * (_MEAN_SIZE * unit * volatility - size)
+    ratio = size / level(rule, before)
+    share = 1 / softening(rule, ratio, sqrt(minimum(bend(rule, ratio), MOST_BEND)))
+    recent, long_run, medium, trend = absorb(rule, count, before, share * size, share * signed, 1.0)
+    long_run = before.long_run if rule.fade else minimum(long_run, ceiling)
+    recent += rule.fade * minimum(long_run - recent, 0)
+    medium += rule.fade * minimum(long_run - medium, 0)
+    return Averages(minimum(recent, ceiling), long_run, minimum(medium, ceiling), trend)
 
 
 @inline

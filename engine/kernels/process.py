@@ -23,6 +23,14 @@ LOG_TWO_PI = math.log(2 * math.pi)
 LARGEST_ERROR = 30.0  # keeps leverage finite at states that no posterior reaches
 ERROR_PLATEAU = 6.0  # with heavy tails leverage levels off here, so exp(x) keeps its moments
 
+RETURN, MEASUREMENT = 1, 2
+MEASURE_FREEDOM = 10.0  # of the t law of a measurement's error
+_MEASURE_HEIGHT = (
+    math.lgamma((MEASURE_FREEDOM + 1) / 2)
+    - math.lgamma(MEASURE_FREEDOM / 2)
+    - math.log(MEASURE_FREEDOM * math.pi) / 2
+)
+
 
 class Law(NamedTuple):
     """Each particle's parameters, for one step of the path. Blocks have them as rows, in order."""
@@ -40,6 +48,9 @@ class Law(NamedTuple):
     stretch: Lanes
     log_height: Lanes
     rate: Lanes  # alpha, for a drift function
+    measure_offset: Lanes  # log m = offset + x + size log(1 + e^2) + noise t
+    measure_size: Lanes
+    measure_noise: Lanes
 
 
 class Form(NamedTuple):
@@ -54,12 +65,14 @@ class Form(NamedTuple):
 class Sites(NamedTuple):
     """One entry a step. Its approximation is exp(slope u - precision u^2 / 2), for u = x - centre.
 
-    All but the first two are blocks (groups, time, 16), or shared blocks of one group.
+    `residual` and those after it are blocks (groups, time, 16), or shared blocks of one group.
     """
 
     form: Form
     exponent: Singles  # the power on the likelihood (the paper's a); 0 for a missing value
+    parts: Singles  # what is there at any power: nothing (0), a RETURN, or it and a MEASUREMENT
     residual: Singles
+    measurement: Singles  # the log of one of the variance
     centre: Singles
     slope: Singles
     precision: Singles
@@ -70,14 +83,16 @@ def law_of(laws: Singles, group: int) -> Law:
     rows = laws[own(laws, group)]
     process = load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3), load(rows, 4)
     errors = load(rows, 7), load(rows, 8), load(rows, 9), load(rows, 10), load(rows, 11)
-    return Law(*process, load(rows, 5), load(rows, 6), *errors, load(rows, 12))
+    rest = load(rows, 12), load(rows, 13), load(rows, 14), load(rows, 15)
+    return Law(*process, load(rows, 5), load(rows, 6), *errors, *rest)
 
 
 @inline
 def sites_of(sites: Sites, group: int) -> Sites:
     residual, part = sites.residual[own(sites.residual, group)], own(sites.centre, group)
     approximations = sites.centre[part], sites.slope[part], sites.precision[part]
-    return Sites(sites.form, sites.exponent, residual, *approximations)
+    measurement = sites.measurement[own(sites.measurement, group)]
+    return Sites(sites.form, sites.exponent, sites.parts, residual, measurement, *approximations)
 
 
 @inline
@@ -86,12 +101,25 @@ def log_likelihood(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
         return singles(0)
     residual, exponent = load(sites.residual, t) - law.location, load(sites.exponent, t)
     beyond, x = floored(x) - x, floored(x)
-    if not sites.form.heavy_tails:
-        return -0.5 * exponent * (LOG_TWO_PI + x + residual * residual * exp(0 - x))
-    z = law.stretch * residual * exp(-0.5 * x) + law.shift
-    z /= where(z < 0, 1 - law.skew, 1 + law.skew)
-    tail = (law.nu + 1) * log(1 + z * z / (law.nu - 2)) + law.nu * beyond  # a power of the scale
-    return exponent * (law.log_height - 0.5 * (x + tail))
+    if sites.form.heavy_tails:
+        z = law.stretch * residual * exp(-0.5 * x) + law.shift
+        z /= where(z < 0, 1 - law.skew, 1 + law.skew)
+        height = law.log_height - 0.5 * (x + (law.nu + 1) * log(1 + z * z / (law.nu - 2)))
+        density = exponent * (height - 0.5 * law.nu * beyond)  # the tail is a power of the scale
+    else:
+        density = -0.5 * exponent * (LOG_TWO_PI + x + residual * residual * exp(0 - x))
+    if sites.parts[t] == MEASUREMENT:
+        density += exponent * _log_measurement(law, load(sites.measurement, t), residual, x)
+    return density
+
+
+@inline
+def _log_measurement(law: Law, measurement: Lanes, residual: Lanes, x: Lanes) -> Lanes:
+    """Its density given the same row's return, which it rises with: so no day counts twice."""
+    expected = law.measure_offset + x + law.measure_size * log(1 + residual * residual * exp(0 - x))
+    z = (measurement - expected) / law.measure_noise
+    tail = (MEASURE_FREEDOM + 1) / 2 * log(1 + z * z / MEASURE_FREEDOM)
+    return _MEASURE_HEIGHT - log(law.measure_noise) - tail
 
 
 @inline
@@ -120,7 +148,7 @@ def leverage_term(law: Law, form: Form, error: Lanes) -> Lanes:
 def next_mean(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
     """The mean of x[t + 1] - mu, given x[t] and the return at t."""
     mean = drift_mean(law, sites.form, x)
-    if sites.form.leverage and sites.exponent[t]:
+    if sites.form.leverage and sites.parts[t]:
         error = (load(sites.residual, t) - law.location) * exp(-0.5 * x)
         mean += leverage_term(law, sites.form, error)
     return mean
@@ -131,7 +159,7 @@ def step_variance(law: Law, sites: Sites, t: int) -> Lanes:
     """The variance of x[t], given what came before it."""
     if t == 0:
         return law.first_variance
-    if sites.form.leverage and sites.exponent[t - 1]:
+    if sites.form.leverage and sites.parts[t - 1]:
         return law.tau2 - law.leverage * law.leverage
     return law.tau2
 

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import special
 
 from tempervol.engine.arrays import Floats
-from tempervol.engine.constants import AUTO_PARTICLES, FORGETTING, MOST_MEMBERS
+from tempervol.engine.constants import FORGETTING, MOST_MEMBERS
 from tempervol.engine.data.data import Data, check_names
 from tempervol.engine.data.observations import Observations
 from tempervol.engine.errors import require
@@ -19,12 +19,14 @@ from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.summaries import Summary
 from tempervol.engine.models.fit import Health, Snapshot
-from tempervol.engine.models.series import SV, OneSeriesFit, OneSeriesModel, SeriesFit, SeriesModel
-from tempervol.engine.samplers.settings import Sampler
+from tempervol.engine.models.one_series import OneSeriesFit, OneSeriesModel
+from tempervol.engine.models.series import SeriesFit, SeriesModel
 from tempervol.engine.smc.resampling import evenly_spaced
 from tempervol.engine.smc.tempering import OnStage
 
 Value = TypeVar("Value")
+
+_SHARED = "scale", "rounded", "measure", "seasonality"  # the members take these from the ensemble
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -62,6 +64,12 @@ class Ensemble(OneSeriesModel["EnsembleFit"]):
                 f"the member {name!r} must be a model of one series, with no covariates",
             )
             require(member.unit == self.unit, f"the member {name!r} must have the unit {self.unit}")
+            for setting in _SHARED:
+                own = getattr(member, setting)
+                require(
+                    not own or own == getattr(self, setting),
+                    f"give {setting} to the ensemble, not to {name!r}",
+                )
 
     def start(self) -> "EnsembleFit":
         return EnsembleFit(
@@ -74,9 +82,14 @@ class Ensemble(OneSeriesModel["EnsembleFit"]):
     @cached_property
     def _seeded(self) -> list[SeriesModel]:
         seeds = np.random.SeedSequence(self.seed).generate_state(len(self.members)).tolist()
-        shared = zip(self.members.values(), seeds, strict=True)
-        rounded = bool(self.rounded)
-        return [replace(m, seed=seed, scale=self.scale, rounded=rounded) for m, seed in shared]
+        shared: dict[str, Any] = {name: getattr(self, name) for name in _SHARED}
+        pairs = zip(self.members.values(), seeds, strict=True)
+        return [replace(member, seed=seed, **shared) for member, seed in pairs]
+
+    @property
+    def _least_record(self) -> float:
+        """How far a member's discounted log score may fall behind the best."""
+        return -math.inf
 
     def _data(self, rows: Observations) -> Data:
         return self._seeded[0]._data(rows)
@@ -114,40 +127,6 @@ class Ensemble(OneSeriesModel["EnsembleFit"]):
         return EnsembleFit(self, fits, head["records"], float(head["log_evidence"]))
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Auto(Ensemble):
-    """The recommended forecaster for one series: an ensemble of three `SV` models with leverage.
-
-        y[t] = b[t] (mean + exp(x[t] / 2) e[t]),      e[t] ~ skew t(nu, skew)
-
-    b is 1 for `plain`, and follows a moving average of the squared returns for `slow` and for
-    `asymmetric`, in which falls count for more. They are pooled as in `Ensemble`. The baseline
-    plays the part of the slow component of Engle and Lee (1999), A Permanent and Transitory
-    Component Model of Stock Return Volatility.
-
-    >>> fit, scores = Auto(unit="percent", seed=1).start().update([0.4, -1.2, 0.3, 0.9])
-    >>> fit.predictive().risk(0.99).var > 1.2
-    True
-    """
-
-    members: Mapping[str, SeriesModel] = field(init=False)
-    forgetting: float = field(init=False, default=FORGETTING)
-    particles: int = AUTO_PARTICLES
-
-    def __post_init__(self) -> None:
-        sampler = Sampler(particles=self.particles)
-        model = SV(
-            unit=self.unit, seed=0, mean="constant", errors="skew_t", leverage=True, sampler=sampler
-        )
-        members = {
-            "plain": model,
-            "slow": replace(model, baseline="slow"),
-            "asymmetric": replace(model, baseline="asymmetric"),
-        }
-        object.__setattr__(self, "members", members)
-        super().__post_init__()
-
-
 class EnsembleFit(OneSeriesFit):
     model: Ensemble
 
@@ -156,8 +135,9 @@ class EnsembleFit(OneSeriesFit):
     ) -> None:
         super().__init__(model, fits[0].t, fits[0]._informed, fits[0]._history)
         self.members = dict(zip(model.members, fits, strict=True))
-        self._fits, self._records, self._log_evidence = fits, records, log_evidence
-        self._log_weights = records - np.logaddexp.reduce(records)
+        self._fits, self._log_evidence = fits, log_evidence
+        held = np.maximum(records, records.max() + model._least_record)
+        self._records, self._log_weights = held, held - np.logaddexp.reduce(held)
 
     @property
     def weights(self) -> dict[str, float]:
@@ -211,8 +191,15 @@ class EnsembleFit(OneSeriesFit):
         return [*map(average, zip(*paths, strict=True))]
 
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
-        laws = [fit._predict(horizon, cumulative, covariates) for fit in self._fits]
+        laws = [fit._joint(horizon, cumulative, covariates).law for fit in self._fits]
         return Mixture._pooled(laws, np.exp(self._log_weights))
+
+    def _for_clock(self, clock: int) -> Self:
+        fits = [fit._for_clock(clock) for fit in self._fits]
+        return type(self)(self.model, fits, self._records, self._log_evidence)
+
+    def _before(self, data: Data) -> Self:
+        return self if self._fits[0]._before(data) is self._fits[0] else super()._before(data)
 
     def _trajectories(self, covariates: Floats, paths: int, rng: np.random.Generator) -> Floats:
         counts = np.bincount(evenly_spaced(np.exp(self._log_weights), paths, rng.random()))
@@ -230,7 +217,7 @@ class EnsembleFit(OneSeriesFit):
             records = self.model.forgetting * records + scores
         following = type(self)(self.model, fits, records - records.max(), self.log_evidence + gain)
         stages, ess = max(each.stages for each in results), min(each.ess for each in results)
-        return following, self._score(following, stages, ess, weights=self.weights)
+        return following, self._before(data)._score(following, stages, ess, weights=self.weights)
 
     def _snapshot(self) -> Snapshot:
         parts = [fit._snapshot() for fit in self._fits]

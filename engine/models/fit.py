@@ -119,14 +119,19 @@ class Model(ABC, Generic[FitType]):
         returns: ArrayLike | Observations,
         *,
         covariates: ArrayLike | None = None,
+        measurements: ArrayLike | None = None,
+        times: ArrayLike | None = None,
         on_stage: OnStage | None = None,
     ) -> FitType:
         """Fit a history at once, by density tempering. None or NaN is a missing value.
 
         Dated pandas rows are put in order of time, and a panel's columns are matched by name.
+        Other rows can be given `times`. `measurements` are for a model with a `measure`.
         `on_stage(stage, exponent)` is called as the exponent rises to 1.
         """
-        rows = Observations.of(returns, covariates=covariates)
+        rows = Observations.of(
+            returns, covariates=covariates, measurements=measurements, times=times
+        )
         model = self._scaled_to(rows)
         data = model._checked(rows)
         require(len(data), "there are no returns to fit")
@@ -171,7 +176,12 @@ class Model(ABC, Generic[FitType]):
                 )
             rows = replace(rows, returns=values)
         named = self.series_names if self.rounded is True else self.rounded or ()
-        return self._data(rows).as_rounded(np.array([name in named for name in self.series_names]))
+        data = self._data(rows)
+        require(
+            rows.measurements is None or data.measures is not None,
+            "measurements need a model with a measure",
+        )
+        return data.as_rounded(np.array([name in named for name in self.series_names]))
 
     def _future(self, covariates: ArrayLike | None, steps: int) -> Floats:
         """The covariates of the steps ahead, shaped (steps, covariates)."""
@@ -325,6 +335,10 @@ class Fit(ABC):
         spread = self._weight_spread(joint, min_weight, max_weight)
         return dict(zip(names, best.tolist(), strict=True)), dict(zip(names, spread, strict=False))
 
+    def for_bar(self, time: Any) -> Self:
+        """The same fit, forecasting from a next bar at this time instead of the usual next one."""
+        raise InvalidInputError('the time of the next bar needs the seasonality "time_of_day"')
+
     def simulate(
         self,
         horizon: int = 1,
@@ -364,11 +378,19 @@ class Fit(ABC):
         return frames.frame(dict(zip(names, matrix, strict=True)), names, "series")
 
     def update(
-        self, returns: ArrayLike | Observations, *, covariates: ArrayLike | None = None
+        self,
+        returns: ArrayLike | Observations,
+        *,
+        covariates: ArrayLike | None = None,
+        measurements: ArrayLike | None = None,
+        times: ArrayLike | None = None,
     ) -> tuple[Self, list[Score]]:
         """Add one row or many, by data tempering. Returns the new fit and a score for each row."""
+        rows = Observations.of(
+            returns, covariates=covariates, measurements=measurements, times=times
+        )
         fit, scores = self, []
-        for following, score in self.steps(returns, covariates=covariates):
+        for following, score in self.steps(rows):
             fit = following
             scores.append(score)
         return fit, scores
@@ -378,10 +400,15 @@ class Fit(ABC):
         returns: ArrayLike | Observations,
         *,
         covariates: ArrayLike | None = None,
+        measurements: ArrayLike | None = None,
+        times: ArrayLike | None = None,
         on_stage: OnStage | None = None,
     ) -> Iterator[tuple[Self, Score]]:
         """As `update`, but yielding the fit and the score after each row."""
-        rows, fit = Observations.of(returns, covariates=covariates), self
+        rows = Observations.of(
+            returns, covariates=covariates, measurements=measurements, times=times
+        )
+        fit = self
         if (model := self.model._scaled_to(rows)) is not self.model:
             fit = self._under(model)
         data = self._data.followed_by(model._checked(rows))

@@ -33,6 +33,9 @@ class SwitchingSV(SeriesModel):
 
     def _check(self) -> None:
         require(
+            not (self.measure or self.seasonality), "two regimes go with no measure or seasonality"
+        )
+        require(
             self.sampler.move != "pmmh" and self.volatility == "ar1",
             "the switching model goes with the moves pg, hmc and phs, and ar1 volatility",
         )

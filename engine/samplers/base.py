@@ -49,7 +49,8 @@ class Variant(ABC):
 
     def begin(self, streams: Streams) -> Cloud:
         """The cloud before any observation. Its ends are a step before the first."""
-        window = self._from_prior(Likelihood(np.zeros(1), np.zeros(1), np.zeros((1, 0))), streams)
+        unseen = Likelihood(np.zeros(1), np.zeros(1), np.zeros((1, 0)), np.zeros(1, bool))
+        window = self._from_prior(unseen, streams)
         paths = [Paths(stride) for stride in self.structure.strides]
         return windows.with_ends(Cloud.equally_weighted(window.parameters, paths), window, [])
 

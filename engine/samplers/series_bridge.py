@@ -16,7 +16,7 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.paths import Paths
 from tempervol.engine.smc.tempering import Reweighting
 from tempervol.engine.structures.gaussian import NormalStart
-from tempervol.engine.structures.process import Observed, VolatilityProcess
+from tempervol.engine.structures.process import VolatilityProcess
 from tempervol.engine.structures.regression import Regression
 from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.guide import approximate_posterior, shared_guide
@@ -68,7 +68,7 @@ class SeriesBridge:
 
     def _approximate(self, residuals: Floats, earlier: Bridging | None) -> Bridging:
         process = self._process
-        sites = process.sites(Observed.of(self._likelihood.exponents, residuals))
+        sites = process.sites(replace(self._likelihood, values=residuals).observed)
         start = earlier.start if earlier else approximate_posterior(process, sites)
         guide = shared_guide(process, process.laws(process.prior.natural(start.centre)), sites)
         return Bridging(process, guide, start, self._variant.filter_particles)

@@ -48,7 +48,7 @@ class TransportedRow(NewestRow):
 
         def sites_at(power: float) -> Sites:
             rows = window.likelihood.tempered(power, first=-1)
-            sites = process.sites(Observed.of(rows.exponents, rows.values))
+            sites = process.sites(rows.observed)
             return shared_guide(process, typical, sites).sites
 
         old = laws, sites_at(exponent)

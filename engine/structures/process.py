@@ -24,7 +24,7 @@ from tempervol.engine.kernels.process import Form, Law, Sites, continued
 from tempervol.engine.kernels.simd import LANES
 
 Drift = Callable[[float, float, float], float]
-Feature = Literal["a mean", "t errors", "leverage", "Euler steps", "a drift"]
+Feature = Literal["a mean", "t errors", "leverage", "Euler steps", "a drift", "a measurement"]
 
 ROW = {name: place for place, name in enumerate(Law._fields)}
 
@@ -35,6 +35,8 @@ class Observed:
 
     exponents: Floats  # 0 for a missing value
     residuals: Singles  # a block (groups, time, 16), or a shared one
+    parts: Floats | None = None  # as in `Sites`. By default, a return wherever there is a power
+    measurements: Singles | None = None  # their logs, as a block
 
     @classmethod
     def of(cls, exponents: Floats, values: Floats) -> Self:
@@ -48,7 +50,8 @@ NOTHING = Observed.of(np.zeros(1), np.zeros(1))
 class VolatilityProcess:
     """Its parameters are the rows of an array (parameters, particles), as `prior` names them.
 
-    They are mu (0 if left out), phi or alpha, and tau2; and any of mean, rho, nu and skew.
+    They are mu (0 if left out), phi or alpha, and tau2; and any of mean, rho, nu, skew and the
+    three of a measurement.
     """
 
     prior: Independent
@@ -81,6 +84,7 @@ class VolatilityProcess:
             "leverage": self.form.leverage,
             "Euler steps": "alpha" in self.prior.names,
             "a drift": self.drift,
+            "a measurement": "measure_noise" in self.prior.names,
         }
         return {name for name, flag in has.items() if flag}
 
@@ -134,11 +138,14 @@ class VolatilityProcess:
     def sites(self, observed: Observed) -> Sites:
         """With no site approximations, so that q is the process's own law."""
         exponents, residuals = observed.exponents.astype(np.float32), observed.residuals
+        parts = (exponents > 0 if observed.parts is None else observed.parts).astype(np.float32)
+        measurements = residuals if observed.measurements is None else observed.measurements
         if self.stride > 1:
-            exponents = np.kron(exponents, np.eye(self.stride, dtype=np.float32)[-1])
-            residuals = np.repeat(residuals, self.stride, axis=1)
+            last = np.eye(self.stride, dtype=np.float32)[-1]
+            exponents, parts = np.kron(exponents, last), np.kron(parts, last)
+            residuals, measurements = (a.repeat(self.stride, 1) for a in (residuals, measurements))
         nothing = np.zeros((1, len(exponents), LANES), np.float32)
-        return Sites(self.form, exponents, residuals, nothing, nothing, nothing)
+        return Sites(self.form, exponents, parts, residuals, measurements, *[nothing] * 3)
 
     def at_returns(self, path: Singles) -> Singles:
         """The states that scale a return."""
@@ -149,7 +156,8 @@ class VolatilityProcess:
         return np.arange(0, steps + 1, self.stride)
 
 
-_AS_GIVEN = {"location": "mean", "rate": "alpha"}
+MEASURE_PARAMETERS = "measure_offset", "measure_size", "measure_noise"
+_AS_GIVEN = {"location": "mean", "rate": "alpha"} | {name: name for name in MEASURE_PARAMETERS}
 
 
 @cache

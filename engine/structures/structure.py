@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, Literal, Self, get_args
 
 import numpy as np
 
-from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.arrays import Flags, Floats, Singles
 from tempervol.engine.data.data import Data
 from tempervol.engine.errors import require
 from tempervol.engine.kernels.elementary import EXP_LIMIT
+from tempervol.engine.kernels.layout import shared
+from tempervol.engine.kernels.process import MEASUREMENT
 from tempervol.engine.kernels.whitening import weigh_paths
 from tempervol.engine.structures.process import NOTHING, Feature, Observed, VolatilityProcess
 
@@ -33,16 +35,27 @@ class Likelihood:
     exponents: Floats  # (time,) or (time, series)
     values: Floats
     covariates: Floats
+    present: Flags  # which values there are, whatever their power
+    measurements: Floats | None = None  # of one series' variance, as logs; NaN for none
 
     @classmethod
     def of(cls, data: Data) -> Self:
-        return cls(data.informative.astype(float), data.values, data.covariates)
+        return cls(data.informative.astype(float), data.values, data.covariates, data.informative)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(self.exponents[rows], self.values[rows], self.covariates[rows])
+        return replace(self, **{k: a[rows] for k, a in vars(self).items() if a is not None})
+
+    @property
+    def observed(self) -> Observed:
+        """For a process that sees one series' values as they are."""
+        parts, logs = self.present.astype(float), None
+        if self.measurements is not None:
+            parts[self.present & ~np.isnan(self.measurements)] = MEASUREMENT
+            logs = shared(np.nan_to_num(self.measurements))
+        return Observed(self.exponents, shared(self.values), parts, logs)
 
     @property
     def rows_seen(self) -> int:
@@ -170,10 +183,10 @@ class Plain(Structure):
         super().__init__([process], Traits(features, True, "series", not process.form.leverage))
 
     def observed(self, window: Window, process: int) -> Observed:
-        return Observed.of(window.likelihood.exponents, window.likelihood.values)
+        return window.likelihood.observed
 
     def _lead(self, window: Window) -> Observed:
-        return Observed.of(window.lead.exponents, window.lead.values) if window.lead else NOTHING
+        return window.lead.observed if window.lead else NOTHING
 
 
 def normal_slopes(exponents: Floats, squares: Floats, states: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from tempervol.engine.arrays import Floats, Singles
-from tempervol.engine.kernels.layout import flat
+from tempervol.engine.kernels.layout import flat, group_count
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.process import Sites
 from tempervol.engine.kernels.simd import LANES
@@ -80,7 +80,8 @@ def approximate_posterior(process: VolatilityProcess, sites: Sites) -> Student:
 
     The points of each finite difference are evaluated together, one to a lane.
     """
-    prior, guide, size = process.prior, Guide.blank(sites, 1), len(process.prior)
+    prior, size = process.prior, len(process.prior)
+    guide = Guide.blank(sites, group_count(2 * size + 1))
     origin, scale = _first_guess(process, sites)
     step = 0.04 * np.eye(size)
     stencil = np.hstack((np.zeros((size, 1)), step, -step))

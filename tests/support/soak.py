@@ -35,6 +35,11 @@ def _pool(unit: str, seed: int) -> Ensemble:
 
 MODELS: dict[str, Callable[..., Model[Fit]]] = {
     "auto": Auto,
+    "auto, range": partial(Auto, measure="range"),
+    "auto, time of day": partial(Auto, seasonality="time_of_day"),
+    "auto, levels": partial(Auto, rounded=True),
+    "auto, panel": partial(Auto, series=_PANEL),
+    "realized variance": partial(_SV, measure="realized_variance"),
     "mean": partial(_SV, mean="constant"),
     "skew t": partial(_SV, errors="skew_t"),
     "leverage": partial(_SV, leverage=True),
@@ -119,7 +124,21 @@ def _awkward_rows(
         own[rng.random(own.shape) < 0.15] = np.nan
     covariates = later[0][:, None] if model.covariate_names else None
     scale = 100 if model.unit == "decimal" else 1
-    return f"{source} from day {first}", Observations(own / scale, covariates)
+    times = measurements = None
+    if model.rounded:
+        tick = np.nanstd(later[0]) * rng.uniform(0.1, 2) + 1e-3
+        own = np.rint(own / tick) * tick
+    if getattr(model, "seasonality", None):  # days of 13 half-hour bars
+        minutes = 1440 * (np.arange(rows) // 13) + 30 * (np.arange(rows) % 13)
+        times = np.datetime64("2024-01-02T09:30") + minutes
+    if measure := getattr(model, "measure", None):  # later days stand in for the moves within one
+        up, down = (
+            np.abs(each) / 2 + np.maximum(side * own, 0)
+            for each, side in ((later[0], -1), (later[1], 1))
+        )
+        bars = np.exp(np.column_stack((-own, up, -down, 0 * own)) / 100)
+        measurements = bars if measure == "range" else np.square((up + down) / scale) / 2
+    return f"{source} from day {first}", Observations(own / scale, covariates, times, measurements)
 
 
 def _part(data: Observations, first: int, stop: int) -> Observations:

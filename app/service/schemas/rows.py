@@ -17,6 +17,7 @@ MOST_ROWS = 100_000
 IDEMPOTENCY_KEY = r"^[ -~]{1,255}$"
 _PRICE_RANGE = 1e-18, 1e18  # any two such prices give a return within the engine's limit
 
+_OPTIONAL = "open", "high", "low", "realized_variance", "restart", "confirmed"
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([Tt ]\d\d:\d\d[\d:.+Z-]{0,20})?", re.ASCII)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -47,6 +48,10 @@ class Row(Strict):
     value: float | None = Field(None, description="For one series. Null is a missing value.")
     values: dict[str, float | None] | None = Field(None, description="For a panel: every series.")
     covariates: dict[str, float | None] | None = Field(None, description="By name.")
+    open: float | None = Field(None, description="With the measure range, as are high and low.")
+    high: float | None = None
+    low: float | None = None
+    realized_variance: float | None = Field(None, description="With that measure.")
     restart: bool | list[str] | None = Field(
         None,
         description="The price or level starts anew, as after a split, so the row has no return. "
@@ -78,8 +83,13 @@ def row_data(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
         )
     if isinstance(row.restart, list):
         check_names({*row.restart, *spec.names}, spec.names, label, "series")
-    marks = row.model_dump(include={"restart", "confirmed"}, exclude_none=True)
-    return _values(spec, row, label) | marks
+    given = {name: value for name in _OPTIONAL if (value := getattr(row, name)) is not None}
+    for name in sorted(given.keys() - {"restart", "confirmed", *spec.measured}):
+        measure = name if name == "realized_variance" else "range"
+        raise InvalidError(
+            f'{label} has "{name}", which needs a model with "measure": "{measure}".'
+        )
+    return _values(spec, row, label) | given
 
 
 def _values(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:

@@ -18,7 +18,14 @@ from pydantic import (
 
 from tempervol import engine
 from tempervol.engine import Fit, Model
-from tempervol.engine.constants import AUTO_PARTICLES, FORGETTING, LARGEST_SEED, MOST_MEMBERS
+from tempervol.engine.constants import (
+    AUTO_PARTICLES,
+    AUTO_RECIPE,
+    FORGETTING,
+    LARGEST_SEED,
+    MOST_MEMBERS,
+)
+from tempervol.engine.data.measures import Measure
 from tempervol.engine.data.units import Unit
 from tempervol.kinds import KINDS
 from tempervol.service.schemas.spec_parts import Sampling, Strict, SVOptions, defaults_of
@@ -37,6 +44,11 @@ def _check_id(text: str) -> str:
 
 
 Input = Literal["returns", "prices", "levels"]
+_MEASURED = {
+    None: (),
+    "range": ("open", "high", "low"),
+    "realized_variance": ("realized_variance",),
+}
 ModelId = Annotated[str, AfterValidator(_check_id)]
 
 
@@ -69,6 +81,15 @@ class BaseSpec(Strict):
     @property
     def regressors(self) -> tuple[str, ...]:
         return ()
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The fields of a row that make up its second measurement."""
+        return ()
+
+    @property
+    def is_seasonal(self) -> bool:
+        return False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -137,7 +158,31 @@ class SampledSpec(Sampling, BaseSpec):
         return super().settled() | defaults_of(self.model)
 
 
-class SVSpec(SVOptions, SampledSpec):
+class OneSeriesSpec(BaseSpec):
+    measure: Measure | None = Field(
+        None,
+        description="A second measurement that rows may bring: for range, the open, high and low "
+        "beside a price; or a realized_variance, in the unit squared.",
+    )
+    seasonality: Literal["time_of_day"] | None = Field(
+        None, description="Learn the daily pattern of bars shorter than a day. Rows need times."
+    )
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        return _MEASURED[self.measure]
+
+    @property
+    def is_seasonal(self) -> bool:
+        return self.seasonality is not None
+
+    def common(self) -> dict[str, Any]:
+        if self.measure == "range" and self.input != "prices":
+            raise ValueError('measure: range needs "input": "prices"')
+        return super().common() | {"measure": self.measure, "seasonality": self.seasonality}
+
+
+class SVSpec(SVOptions, SampledSpec, OneSeriesSpec):
     """Stochastic volatility for one series."""
 
     kind: Literal["sv"] = "sv"
@@ -194,7 +239,8 @@ class SwitchingMember(Sampling, _Member):
 
 def _kind(settings: Any) -> str:
     fields = settings if isinstance(settings, dict) else getattr(settings, "__dict__", {})
-    return f"<{fields.get('kind', 'sv')}>"
+    kind = fields.get("kind", "sv")
+    return "<auto panel>" if kind == "auto" and "series" in fields else f"<{kind}>"
 
 
 Member = Annotated[
@@ -249,19 +295,47 @@ class AutoSampler(Strict):
     particles: int = Field(AUTO_PARTICLES, description="For each member.")
 
 
-class AutoSpec(BaseSpec):
+class AutoSpec(OneSeriesSpec):
     """The recommended forecaster for one series. There is nothing to tune."""
 
     kind: Literal["auto"]
     sampler: AutoSampler = AutoSampler()
+    recipe: int = Field(
+        AUTO_RECIPE, description="What it is made of. A stored model keeps its own."
+    )
 
     def build(self) -> Model[Fit]:
-        return engine.Auto(**self.common(), particles=self.sampler.particles)
+        return engine.Auto(**self.common(), particles=self.sampler.particles, recipe=self.recipe)
+
+
+class AutoPanelSampler(Strict):
+    particles: int = Field(engine.AutoPanel.particles, description="For each series.")
+
+
+class AutoPanelSpec(BaseSpec):
+    """The recommended forecaster for portfolios. There is nothing to tune."""
+
+    kind: Literal["auto"]
+    series: list[str] = Field(description="Their names.")
+    sampler: AutoPanelSampler = AutoPanelSampler()
+    recipe: int = Field(engine.AutoPanel.recipe, description="A stored model keeps its own.")
+    joined: dict[str, int] = Field(
+        {}, description="Set by POST /series: each added series, and the t after which it joined."
+    )
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.series)
+
+    def build(self) -> Model[Fit]:
+        own = {"particles": self.sampler.particles, "recipe": self.recipe, "joined": self.joined}
+        return engine.AutoPanel(**self.common() | own)
 
 
 Spec = Annotated[
     Annotated[SVSpec, Tag("<sv>")]
     | Annotated[AutoSpec, Tag("<auto>")]
+    | Annotated[AutoPanelSpec, Tag("<auto panel>")]
     | Annotated[EnsembleSpec, Tag("<ensemble>")]
     | Annotated[SwitchingSpec, Tag("<switching_sv>")]
     | Annotated[FactorSpec, Tag("<factor_sv>")],
@@ -275,8 +349,18 @@ Spec = Annotated[
 _READER: TypeAdapter[BaseSpec] = TypeAdapter(Spec)
 
 
-def stored_spec(settings: dict[str, Any]) -> BaseSpec:
+def new_spec(settings: dict[str, Any]) -> BaseSpec:
     return _parse(json.dumps(settings))
+
+
+def stored_spec(settings: dict[str, Any]) -> BaseSpec:
+    return new_spec(as_stored(settings))
+
+
+def as_stored(settings: Any) -> Any:
+    """Stored or exported settings, with what the release that wrote them took for granted."""
+    is_auto = isinstance(settings, dict) and settings.get("kind") == "auto"
+    return {"recipe": 1, **settings} if is_auto and "series" not in settings else settings
 
 
 @lru_cache(maxsize=2048)

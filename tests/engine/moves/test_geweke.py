@@ -61,6 +61,10 @@ class Joint:
             "skew": 2 * rng.beta(8, 8, PARTICLES) - 1,
             "rho": 2 * rng.beta(3, 3, PARTICLES) - 1,
         }
+        if "measure_noise" in self.extras:
+            others["measure_offset"] = rng.normal(-0.5, 1, PARTICLES)
+            others["measure_size"] = rng.normal(0.4, 0.4, PARTICLES)
+            others["measure_noise"] = 0.1 + np.exp(rng.normal(-0.8, 0.4, PARTICLES))
         named = plain.draw_process_parameters(PARTICLES, rng, self.euler_steps)
         named |= {name: others[name] for name in self.extras}
         states, errors = plain.simulate_process(
@@ -76,9 +80,14 @@ class Joint:
             to_lanes(states),
         )
         shape = Student.like(process.prior.free(process.prior.draw(1000, rng)))
-        self.target = Target(
-            process, process.sites(Observed(powers, to_lanes(self.returns))), shape
-        )
+        observed = Observed(powers, to_lanes(self.returns))
+        if "measure_noise" in named:  # the first row has none
+            self.measured = states + named["measure_offset"]
+            self.measured += named["measure_size"] * np.log1p(errors**2)
+            self.measured += named["measure_noise"] * rng.standard_t(10, states.shape)
+            parts = (powers > 0) * (1 + (np.arange(len(powers)) > 0))
+            observed = replace(observed, parts=parts, measurements=to_lanes(self.measured))
+        self.target = Target(process, process.sites(observed), shape)
 
     def statistics(self):
         process, x = self.target.process, from_lanes(self.path, PARTICLES).astype(float)
@@ -103,11 +112,15 @@ class Joint:
         ]
         if "rho" in named:
             rows.append(named["rho"] * (np.tanh(errors[:-1]) * shocks[1:]).mean(0))
+        if "measure_noise" in named:
+            misses = self.measured - x - named["measure_offset"]
+            misses = (misses - named["measure_size"] * np.log1p(errors**2)) / named["measure_noise"]
+            rows += [np.tanh(misses[3:]).mean(0), np.log1p(misses[3:] ** 2).mean(0)]
         return np.array([*rows, free[-1] * fit.mean(0), mu * x.mean(0)])
 
-    def drift_under(self, move):
+    def drift_under(self, move, sweeps=SWEEPS):
         before = self.statistics()
-        for _ in range(SWEEPS):
+        for _ in range(sweeps):
             self.parameters, _ = move(self.target, self.parameters, self.path, self.rng)
         after = self.statistics()
         self.moved = (before != after).mean(axis=1)
@@ -166,6 +179,22 @@ def test_a_drift_of_the_users_own(move):
 @pytest.mark.parametrize("move", ["tuned pg", "tuned pg, rough guide"])
 def test_means_heavy_tails_and_leverage(move, extras):
     assert_sound(Joint(EXPONENTS["whole"], tuple(extras.split())), move)
+
+
+MEASURED = ("measure_offset", "measure_size", "measure_noise")
+
+
+@pytest.mark.parametrize("extras", [(), ("mean", "nu", "skew", "rho")])
+@pytest.mark.parametrize("move", ["tuned pg", "tuned pg, rough guide"])
+def test_a_second_measurement(move, extras):
+    joint = Joint(EXPONENTS["whole"], (*extras, *MEASURED))
+    assert joint.drift_under(MOVES[move](), sweeps=30) < LIMIT
+    assert joint.moved.min() > 0.3
+
+
+def unmeasured(joint, _):
+    sites = joint.target.sites
+    joint.target = replace(joint.target, sites=sites._replace(parts=np.sign(sites.parts)))
 
 
 def untempered(joint, _):
@@ -232,6 +261,7 @@ def without(**parts):
         ("tuned pmmh", no_hastings_correction, {}),
         ("phs for all", estimate_tempered_twice, {}),
         ("hmc I", always_accepted, {}),
+        ("tuned pg", unmeasured, {"extras": MEASURED}),
         ("tuned pg", without(leverage=False), {"extras": ("rho",)}),
         ("tuned pg", without(heavy_tails=False), {"extras": ("nu", "skew")}),
         ("tuned pg", without(drift=0), {"euler_steps": 3, "drift": stiffening}),
