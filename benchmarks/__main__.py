@@ -15,6 +15,7 @@ NAMES = (
     "forecasts",
     "panel",
     "portfolios",
+    "books",
     "moves",
 )
 
