@@ -10,13 +10,13 @@ from tempervol.service.analysis.books import Since, since
 from tempervol.service.analysis.heads import check_no_covariates
 from tempervol.service.analysis.valuation import BookStamp, valued
 from tempervol.service.context import Service
-from tempervol.service.schemas.queries import LevelQuery
+from tempervol.service.schemas.queries import AsOfQuery, LevelQuery
 from tempervol.service.schemas.views import AsOf, View
 
 _MOST_FROM_THE_RAREST = 0.15
 
 
-class BookRiskQuery(LevelQuery):
+class BookRiskQuery(LevelQuery, AsOfQuery):
     horizon: int = Field(1, ge=1, le=LONGEST_HORIZON, description="Steps that it is held for.")
 
 
@@ -49,7 +49,7 @@ class BookRisk(BookStamp):
 
 
 def risk(service: Service, model_id: str, name: str, query: BookRiskQuery) -> BookRisk:
-    held = valued(service, model_id, name)
+    held = valued(service, model_id, name, query)
     check_no_covariates(held.fit)
     book, past = held.book, held.past
     found = books.risk(held.fit, book, query.level, query.horizon)
@@ -68,7 +68,8 @@ def risk(service: Service, model_id: str, name: str, query: BookRiskQuery) -> Bo
         warnings.append(ModelWarning("unbounded_loss", detail))
     return BookRisk(
         **held.stamp(*warnings),
-        **query.model_dump(),
+        level=query.level,
+        horizon=query.horizon,
         held_since=since(held.version),
         gross_value=float(abs(book.values).sum()),
         volatility=found.volatility,

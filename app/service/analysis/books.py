@@ -76,13 +76,7 @@ def put(service: Service, model_id: str, name: str, held: Holding, query: PutQue
 
 def show(service: Service, model_id: str, name: str, query: VersionQuery) -> BookView:
     with service.reading(model_id) as (connection, model):
-        found = versions(connection, model, name)
-        if query.as_of is not None:
-            t = t_until(connection, model, query.as_of)
-            found = [each for each in found if first_row(connection, model, each) <= max(t, 0) + 1]
-        if not found:
-            raise NotFoundError(f"The book {name!r} had no positions as of {query.as_of}.")
-        return _view(connection, model, found[-1])
+        return _view(connection, model, held_after(connection, model, name, query.as_of))
 
 
 def listed(service: Service, model_id: str, after: int, limit: int) -> Listing[BookEntry]:
@@ -127,6 +121,20 @@ def versions(connection: Connection, model: ModelRecord, name: str) -> list[Vers
         return found
     known = ", ".join(books.listed(connection, model.key))[:300] or "none: PUT one"
     raise NotFoundError(f"There is no book {name!r}. The model has {known}.")
+
+
+def held_after(
+    connection: Connection, model: ModelRecord, name: str, row: int | str | None
+) -> Version:
+    """The positions that earn the next row's return. With no row, the latest."""
+    found = versions(connection, model, name)
+    if row is None:
+        return found[-1]
+    following = max(t_until(connection, model, row), 0) + 1
+    for version in reversed(found):
+        if first_row(connection, model, version) <= following:
+            return version
+    raise NotFoundError(f"The book {name!r} had no positions as of {row}.")
 
 
 def first_row(connection: Connection, model: ModelRecord, version: Version) -> int:

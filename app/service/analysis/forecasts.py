@@ -77,7 +77,7 @@ class ValueAtRisk(TailRisk):
 
 
 def density(service: Service, model_id: str, query: DensityQuery, future: Future | None) -> Density:
-    found = head(service, model_id, query.as_of)
+    found = head(service, model_id, query)
     law = _predict(found.fit, query, chosen_series(found.model, query.series), future)
     return Density(**echo(found, query), volatility=law.volatility, **curve(law))
 
@@ -87,7 +87,7 @@ def tail_risk(
 ) -> ValueAtRisk:
     if future is None and (recorded := _on_record(service, model_id, query)):
         return recorded
-    found = head(service, model_id, query.as_of)
+    found = head(service, model_id, query)
     weights = held(found.fit, chosen_series(found.model, query.series), query.side)
     law = _predict(found.fit, query, weights, future)
     risk, steps = law.risk(query.level), query.horizon if query.cumulative else 1
@@ -184,7 +184,7 @@ def _sided(spec: BaseSpec, side: Side, var: float) -> dict[str, Any]:
 
 def _on_record(service: Service, model_id: str, query: RiskQuery) -> ValueAtRisk | None:
     """A past forecast for one step, if the row after it has kept enough of it."""
-    if query.as_of is None or query.horizon > 1:
+    if query.as_of is None or query.horizon > 1 or query.time:
         return None
     with service.reading(model_id) as (connection, model):
         t, spec = past_row(connection, model, query.as_of), stored_spec(model.settings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from tempervol.engine import Fit, ModelWarning
@@ -10,12 +11,14 @@ from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError, NotFoundError
 from tempervol.service.fits import check_current
 from tempervol.service.naming import t_until
+from tempervol.service.schemas.queries import AsOfQuery
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.service.schemas.views import stamp
 from tempervol.store import observations
 from tempervol.store.database import Connection
 from tempervol.store.models import ModelRecord
 
+_NO_TIME, _DAYLIGHT_SAVING = timedelta(0), timedelta(hours=1)
 _REFITTED = ModelWarning(
     "refitted",
     "This row was fitted in a batch, so no forecast was made after it. This one is from a new fit "
@@ -34,15 +37,51 @@ class Head:
         return stored_spec(self.model.settings)
 
 
-def head(service: Service, model_id: str, as_of: int | str | None) -> Head:
+def head(service: Service, model_id: str, query: AsOfQuery | None) -> Head:
+    query, replay = query or AsOfQuery(), None
     with service.reading(model_id) as (connection, model):
-        t = past_row(connection, model, as_of)
+        t = past_row(connection, model, query.as_of)
+        bar = _next_bar(connection, model, t, query.time)
         if t is None:
-            return Head(service.fits.head(connection, model), model, stamp(model))
-        stamped = past_stamp(connection, model, t, [_REFITTED] if t < model.batch else [])
-        replay = Replay.to_row(service, connection, model, t)
-    (fit,) = replay.fits([t])
-    return Head(fit, model, stamped)
+            fit, stamped = service.fits.head(connection, model), stamp(model)
+        else:
+            stamped = past_stamp(connection, model, t, [_REFITTED] if t < model.batch else [])
+            replay = Replay.to_row(service, connection, model, t)
+    if replay and t:
+        (fit,) = replay.fits([t])
+    return Head(fit.for_bar(bar) if bar else fit, model, stamped)
+
+
+def _next_bar(
+    connection: Connection, model: ModelRecord, t: int | None, asked: str | None
+) -> datetime | None:
+    """On the clock of the model's rows. A past forecast is by default for the bar that came next,
+    as the one on record is."""
+    if not stored_spec(model.settings).is_seasonal:
+        if asked:
+            raise InvalidError(
+                'time: only a model with "seasonality": "time_of_day" forecasts by the time of the '
+                "next bar. For a past forecast, use as_of."
+            )
+        return None
+    if t is None and not asked:
+        return None
+    first = model.summary["as_of"]["t"] if t is None else t
+    rows = observations.times_between(connection, model.key, first, first + 1)
+    times = [datetime.fromisoformat(row.time) for row in rows if row.time]
+    if not asked or not times:
+        return times[1] if len(times) > 1 else None
+    last, bar = times[0].replace(tzinfo=times[0].tzinfo or UTC), datetime.fromisoformat(asked)
+    bar = bar.replace(tzinfo=bar.tzinfo or last.tzinfo)
+    if bar <= last:
+        raise InvalidError(f"time: the next bar must come after the last, at {rows[0].time}.")
+    shift = (bar.utcoffset() or _NO_TIME) - (last.utcoffset() or _NO_TIME)
+    if times[0].tzinfo and abs(shift) <= _DAYLIGHT_SAVING:
+        return bar
+    try:
+        return bar.astimezone(last.tzinfo)
+    except OverflowError:
+        raise InvalidError("time: it is out of range.") from None
 
 
 def past_row(connection: Connection, model: ModelRecord, as_of: int | str | None) -> int | None:

@@ -1,6 +1,5 @@
 """Forecasts over many steps: the term structure of risk, and simulated paths."""
 
-from itertools import groupby
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from tempervol.service.schemas.views import Stamp, View, optional
 from tempervol.store import observations
 
 MOST_VALUES = 2_500_000  # in one answer of paths
-_MOST_HORIZONS, _ROWS_FOR_THE_CALENDAR = 20, 2000
+_MOST_HORIZONS, _ROWS_FOR_THE_CALENDAR = 20, (2000, 30_000)
+_WEEKEND = [2, 3]  # in days since a Thursday, as 1 January 1970 was
 _TRADING_DAYS, _DAY = 252, 86_400 * 10**6
 _PERIODS_A_YEAR = np.array([52, 26, 12, 4, 2, 1])
 
@@ -78,16 +78,9 @@ class Paths(Stamp):
 
 
 def term_structure(service: Service, model_id: str, query: TermQuery) -> TermStructure:
-    found = head(service, model_id, query.as_of)
+    found = head(service, model_id, query)
     check_no_covariates(found.fit)
-    with service.reading(model_id) as (connection, model):
-        last = found.fit.t
-        rows = observations.times_between(
-            connection, model.key, last - _ROWS_FOR_THE_CALENDAR, last
-        )
-    steps = query.steps_per_year or steps_per_year(
-        [row.instant for row in rows if row.instant is not None]
-    )
+    steps = query.steps_per_year or steps_per_year(_instants(service, model_id, found.fit.t))
     weights, items = held(found.fit, chosen_series(found.model, query.series), query.side), []
     for horizon in sorted({*map(int, query.horizons.split(","))}):
         law = found.fit.predictive(horizon, weights=weights)
@@ -108,6 +101,17 @@ def term_structure(service: Service, model_id: str, query: TermQuery) -> TermStr
     )
 
 
+def _instants(service: Service, model_id: str, last: int) -> list[int]:
+    """Of the latest rows. Short bars need more of them, to show whether weekends are traded."""
+    with service.reading(model_id) as (connection, model):
+        for count in _ROWS_FOR_THE_CALENDAR:
+            rows = observations.times_between(connection, model.key, last - count, last)
+            instants = [row.instant for row in rows if row.instant is not None]
+            if len(instants) <= count or instants[-1] - instants[0] >= 14 * _DAY:
+                break
+    return instants
+
+
 def steps_per_year(instants: list[int]) -> float:
     """A market that trades on every day of the week has 365 days a year, and any other 252."""
     if len(instants) < 2:
@@ -117,13 +121,15 @@ def steps_per_year(instants: list[int]) -> float:
         mean = (instants[-1] - instants[0]) / _DAY / (len(instants) - 1)
         near = _PERIODS_A_YEAR[np.abs(_PERIODS_A_YEAR * gap / 365.25 - 1) < 0.1]
         return float(near[0]) if len(near) else 365.25 / mean
+    bars = np.unique(days, return_counts=True)[1]
     weekdays = np.bincount(days % 7, minlength=7)
-    year = 365 if weekdays.min() > weekdays.max() / 3 else _TRADING_DAYS
-    return year * float(np.median([len([*bars]) for _, bars in groupby(days)]))
+    year = 365 if weekdays[_WEEKEND].min() > weekdays.max() / 3 else _TRADING_DAYS
+    whole = bars[1:-1] if len(bars) > 2 else bars.max()  # the first and last days may be in part
+    return year * float(np.median(whole))
 
 
 def paths(service: Service, model_id: str, query: PathsQuery) -> Paths:
-    found = head(service, model_id, query.as_of)
+    found = head(service, model_id, query)
     check_no_covariates(found.fit)
     chosen_series(found.model, query.series)
     names = found.spec.columns if query.series is None else None

@@ -99,7 +99,7 @@ def min_variance(service: Service, model_id: str, query: BoundsQuery) -> MinVari
 
 
 def _head(service: Service, model_id: str, query: HorizonQuery) -> Head:
-    found = head(service, model_id, query.as_of)
+    found = head(service, model_id, query)
     check_no_covariates(found.fit)
     return found
 

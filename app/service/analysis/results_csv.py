@@ -8,6 +8,7 @@ from typing import Any
 from tempervol.ingest.export import inert
 from tempervol.service.context import Service
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
+from tempervol.service.schemas.views import is_breach
 from tempervol.store import observations
 from tempervol.store.observations import ObservationRecord
 
@@ -34,7 +35,7 @@ def _header(spec: BaseSpec) -> Iterator[str]:
     for field in ("value", "return"):
         yield from [f"{field}[{name}]" for name in spec.columns] if spec.columns else [field]
     yield from (f"covariate[{name}]" for name in spec.regressors)
-    yield from (*_FORECAST, *_SCORES)
+    yield from (*spec.measured, *_FORECAST, *_SCORES, "breach")
 
 
 def _cells(spec: BaseSpec, record: ObservationRecord) -> Iterator[Any]:
@@ -44,5 +45,7 @@ def _cells(spec: BaseSpec, record: ObservationRecord) -> Iterator[Any]:
         several = row.get(f"{field}s", {})
         yield from map(several.get, spec.columns) if spec.columns else [row.get(field)]
     yield from map(row.get("covariates", {}).get, spec.regressors)
+    yield from map(row.get, spec.measured)
     yield from map((row.get("forecast") or {}).get, _FORECAST)
     yield from map(row.get, _SCORES)
+    yield is_breach(row)

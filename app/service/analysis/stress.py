@@ -17,7 +17,7 @@ from tempervol.service.analysis.valuation import BookStamp, Valued, listing, val
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
 from tempervol.service.naming import RowName, t_until
-from tempervol.service.schemas.queries import Query
+from tempervol.service.schemas.queries import AsOfQuery
 from tempervol.service.schemas.rows import instant_of
 from tempervol.service.schemas.spec_parts import Strict
 from tempervol.service.schemas.views import AsOf, View
@@ -27,7 +27,7 @@ _LARGEST_RISE, _LARGEST_CHANGE = 1e6, 1e15
 _FAR = 15  # standard deviations
 
 
-class StressQuery(Query):
+class StressQuery(AsOfQuery):
     horizon: int = Field(1, ge=1, le=LONGEST_HORIZON, description="Steps that the shocks take.")
 
 
@@ -90,9 +90,12 @@ def stress(
     service: Service, model_id: str, name: str, scenario: Scenario, query: StressQuery
 ) -> Shocked | Replayed:
     if scenario.shocks:
-        return _shocked(valued(service, model_id, name), scenario.shocks, query.horizon)
-    if query.horizon != 1:
-        raise InvalidError("horizon: it goes with shocks. A replay lasts from `from` to `to`.")
+        return _shocked(valued(service, model_id, name, query), scenario.shocks, query.horizon)
+    if query.model_dump(exclude_defaults=True):
+        raise InvalidError(
+            "horizon, as_of and time go with shocks. A replay is of today's positions, and lasts "
+            "from `from` to `to`."
+        )
     with pinned(service, model_id) as state:
         held, start = valued(state, model_id, name), scenario.first
         connection, model = state.connection, state.model

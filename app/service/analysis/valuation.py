@@ -1,7 +1,7 @@
 """Values a book's positions at its model's prices, and says what is doubtful about that."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -11,10 +11,13 @@ from tempervol.engine import Fit, ModelWarning
 from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.data.positions import NO_FX, Book, Conventions, Positions
 from tempervol.service.analysis import books
+from tempervol.service.analysis.heads import Head, head, past_row
 from tempervol.service.analysis.history import History, conventions, history
+from tempervol.service.analysis.snapshot import pinned
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError
 from tempervol.service.returns import carried_forward
+from tempervol.service.schemas.queries import AsOfQuery
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.service.schemas.views import Stamp, stamp
 from tempervol.store import books as stored_books
@@ -46,10 +49,9 @@ def book_stamp(
 
 @dataclass(frozen=True)
 class Valued:
-    """A book's latest positions, at the prices that the model's forecast starts from."""
+    """A book's positions, at the prices that the model's forecast starts from."""
 
-    model: ModelRecord
-    fit: Fit
+    head: Head
     past: History
     conventions: Conventions  # of all the model's series
     version: Version
@@ -58,12 +60,17 @@ class Valued:
     warnings: list[ModelWarning]
 
     @property
+    def fit(self) -> Fit:
+        return self.head.fit
+
+    @property
     def names(self) -> tuple[str, ...]:
         return self.fit.model.series_names
 
     def stamp(self, *more: ModelWarning) -> dict[str, Any]:
-        answer = book_stamp(self.model, self.version, [*self.warnings, *more])
-        return {**answer, "value": float(self.book.values.sum())}
+        answer = book_stamp(self.head.model, self.version) | self.head.stamp
+        warnings = [*answer["warnings"], *map(asdict, (*self.warnings, *more))]
+        return {**answer, "warnings": warnings, "value": float(self.book.values.sum())}
 
     def by_position(self, amounts: Floats) -> dict[str, float]:
         return dict(zip(self.labels, amounts.tolist(), strict=True))
@@ -81,13 +88,14 @@ class Valued:
             )
 
 
-def valued(service: Service, model_id: str, name: str) -> Valued:
-    with service.reading(model_id) as (connection, model):
-        version = books.versions(connection, model, name)[-1]
+def valued(service: Service, model_id: str, name: str, query: AsOfQuery | None = None) -> Valued:
+    with pinned(service, model_id) as state:
+        connection, model = state.connection, state.model
+        t = past_row(connection, model, query.as_of if query else None)
+        version, found = books.held_after(connection, model, name, t), head(state, model_id, query)
         stored = stored_books.positions(connection, model.key, version)
-        fit = service.fits.head(connection, model)
-        past = history(service, connection, model, fit.t)
-    spec = stored_spec(model.settings)
+        past = history(service, connection, model, found.fit.t)
+    spec, fit = found.spec, found.fit
     held, names = positions_of(spec, stored), fit.model.series_names
     prices = prices_of(spec, past)[-1]
     priced = np.zeros(len(names), bool)
@@ -103,7 +111,7 @@ def valued(service: Service, model_id: str, name: str) -> Valued:
         *_exchange_rates(spec, names, held, version.currency),
     ]
     rules = conventions(spec)
-    return Valued(model, fit, past, rules, version, [*stored], held.valued(prices, rules), warnings)
+    return Valued(found, past, rules, version, [*stored], held.valued(prices, rules), warnings)
 
 
 def positions_of(spec: BaseSpec, stored: Mapping[str, Mapping[str, Any]]) -> Positions:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from tempervol.engine.constants import LONGEST_HORIZON, SERVED_LEVEL
 from tempervol.service.naming import RowName
+from tempervol.service.schemas.rows import instant_of
 
 Side = Literal["long", "short"]
 
@@ -17,9 +18,26 @@ class Query(BaseModel):
 
 
 class AsOfQuery(Query):
+    """Which forecast is meant."""
+
     as_of: RowName | None = Field(
         None, description="A row's t or time: the forecast made after it. By default, the latest."
     )
+    time: str | None = Field(
+        None, description="With a seasonality: the next bar's time. By default, the usual next one."
+    )
+
+    @field_validator("time")
+    @classmethod
+    def _is_a_time_of_day(cls, time: str | None) -> str | None:
+        try:
+            if time is None or (instant_of(time) is not None and ":" in time):
+                return time
+        except ValueError:
+            pass
+        raise ValueError(
+            "give a date and a time of day, as 2026-01-22T09:30:00. In a query, write + as %2B"
+        )
 
 
 class AfterQuery(Query):

@@ -155,6 +155,8 @@ def test_the_backtests_var_is_the_one_that_was_served(shared_client):
     post(client, path, 201, 202)
     (row,) = ok(client.get(f"{book}/backtest"))["rows"]
     assert (row["var"], row["es"]) == pytest.approx((served["var"], served["es"]), rel=0.05)
+    put(client, path, {"Oil": {"value": 1}})
+    assert ok(client.get(f"{book}/risk?as_of={day(200)}")) == served
 
 
 @pytest.mark.parametrize("unit", ["percent", "decimal"])

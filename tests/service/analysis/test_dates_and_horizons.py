@@ -1,5 +1,7 @@
 """Past forecasts, the term structure, simulated paths and backtests over several steps."""
 
+from io import StringIO
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,3 +107,75 @@ def test_the_term_structure_and_the_paths_agree_with_var(lived):
 def test_the_steps_in_a_year_follow_the_times(frequency, expected):
     times = pd.date_range("2001-01-01", periods=600, freq=frequency)
     assert steps_per_year(times.as_unit("us").asi8.tolist()) == expected
+
+
+def sessions(days, opening="09:30", bars=78, minutes=5):
+    return [
+        time
+        for date in pd.bdate_range("2026-01-05", periods=days)
+        for time in pd.date_range(f"{date.date()} {opening}", periods=bars, freq=f"{minutes}min")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (sessions(3)[60:170], 252 * 78),  # one whole day between two parts
+        (sessions(2)[:100], 252 * 78),
+        (sessions(15, "23:00", 72), 252 * 72),  # Sydney's session crosses midnight in UTC
+        (sessions(15, "00:00", 288), 252 * 288),
+        (pd.date_range("2026-01-02 20:00", periods=4000, freq="min"), 365 * 1440),
+    ],
+)
+def test_the_steps_in_a_year_of_intraday_bars(times, expected):
+    assert steps_per_year(pd.DatetimeIndex(times).as_unit("us").asi8.tolist()) == expected
+
+
+def test_forecasts_take_the_time_of_the_next_bar(shared_client):
+    """Eight hourly bars a day, of which the first is five times the size of the others."""
+    client, times = shared_client, [f"{t.isoformat()}-05:00" for t in sessions(40, "09:00", 8, 60)]
+    path = register(client, "bars", seasonality="time_of_day")
+    values = simulate(320, phi=0.5) * np.tile([5, *[1] * 7], 40)
+    rows = [{"time": time, "value": value} for time, value in zip(times, values, strict=True)]
+    ok(client.post(f"{path}/observations?wait=120", json={"observations": rows[:308]}))
+    ok(client.put(f"{path}/books/b", json={"positions": {"bars": {"value": 1}}}))
+    sizes = {
+        "var": lambda answer: answer["var"],
+        "predictive": lambda answer: answer["volatility"],
+        "term-structure": lambda answer: answer["items"][0]["var"],
+        "simulate": lambda answer: np.std(answer["paths"]),
+        "covariance": lambda answer: answer["covariance"][0][0] ** 0.5,
+        "books/b/risk": lambda answer: answer["var"],
+    }
+
+    def asked(route, **query):
+        return sizes[route](ok(client.get(f"{path}/{route}", params=query)))
+
+    for route in sizes:
+        assert asked(route, time=times[308]) == asked(route) < asked(route, time=times[312]) / 2.5
+    noon, opening = asked("var"), asked("var", time=times[312])
+    assert asked("var", time="2026-02-26T18:00:00Z") == asked("var", time=times[308][:19]) == noon
+    assert ok(client.get(f"{path}/term-structure"))["steps_per_year"] == 252 * 8
+    for time in (times[307], "2026-03-02", "soon"):
+        assert "time" in refused(client.get(f"{path}/var", params={"time": time}), 422)
+
+    half_day = ok(client.post(f"{path}/observations", json=rows[312]))
+    assert half_day["results"][0]["forecast"]["var"] == opening == asked("var", as_of=308)
+    assert asked("term-structure", as_of=308) == pytest.approx(opening)
+    assert asked("var", as_of=308, time=times[308]) == noon
+
+
+def test_only_a_seasonal_model_takes_a_time(lived):
+    client, path, _ = lived
+    assert "seasonality" in refused(client.get(f"{path}/var?time=2031-01-01T10:00"), 422)
+
+
+def test_bars_are_read_back_as_posted(shared_client):
+    client, path = shared_client, register(shared_client, "ohlc", input="prices", measure="range")
+    bars = [{"value": 10.0}, {"value": 10.2, "open": 10.1, "high": 10.3, "low": 9.9}]
+    ok(client.post(f"{path}/observations", json={"observations": bars}))
+    first, second = ok(client.get(f"{path}/observations"))["items"]
+    assert "high" not in first
+    assert bars[1].items() <= second.items()
+    table = pd.read_csv(StringIO(client.get(f"{path}/observations.csv").text))
+    assert table[[*bars[1]]].iloc[1].to_dict() == bars[1]
