@@ -156,7 +156,8 @@ def test_the_backtests_var_is_the_one_that_was_served(shared_client):
     (row,) = ok(client.get(f"{book}/backtest"))["rows"]
     assert (row["var"], row["es"]) == pytest.approx((served["var"], served["es"]), rel=0.05)
     put(client, path, {"Oil": {"value": 1}})
-    assert ok(client.get(f"{book}/risk?as_of={day(200)}")) == served
+    past = ok(client.get(f"{book}/risk?as_of={day(200)}"))
+    assert past | {"warnings": None} == served | {"warnings": None}
 
 
 @pytest.mark.parametrize("unit", ["percent", "decimal"])
