@@ -16,10 +16,12 @@ from tempervol.commands.starting import read_settings
 from tempervol.engine import runtime, set_threads
 from tempervol.ingest import Table
 from tempervol.jobs.embedded import EmbeddedRunner
+from tempervol.service.analysis import books
 from tempervol.service.analysis.overview import overview
 from tempervol.service.context import Service
 from tempervol.service.importing import imports
 from tempervol.service.lifecycle import catalog, replies
+from tempervol.service.schemas.books import Holding
 from tempervol.service.schemas.queries import PortfolioQuery
 from tempervol.service.schemas.specs import BaseSpec
 
@@ -28,7 +30,7 @@ _DOING = {"batch": "Fitting", "sequential": "Testing forecasts on"}
 
 
 def fitted_overview(
-    spec: BaseSpec, table: Table, score_last: int, query: PortfolioQuery
+    spec: BaseSpec, table: Table, score_last: int, query: PortfolioQuery, held: Holding | None
 ) -> dict[str, Any]:
     console = Console(stderr=True)
     if not runtime.is_compiled():
@@ -41,6 +43,8 @@ def fitted_overview(
         ) as bars,
     ):
         catalog.register(service, spec)
+        if held:
+            books.put(service, spec.id, "positions", held, books.PutQuery())
         no_covariates = np.empty((len(table), 0))
         receipt = imports.import_table(service, spec.id, table, no_covariates, "auto", score_last)
         runner.wake(receipt.model_key)

@@ -4,7 +4,9 @@ import functools
 import inspect
 import re
 import sys
+import zipfile
 from collections.abc import Callable, Iterator
+from io import BytesIO
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -12,16 +14,18 @@ import typer
 from pydantic import ValidationError
 
 from tempervol.ingest import MAX_BYTES, ReadError, ReadOptions, Table, read_table
+from tempervol.ingest.archives import EVERY_MEMBER
 from tempervol.ingest.limits import check_size
 
-FileArgument = Annotated[
-    Path,
+FilesArgument = Annotated[
+    list[Path],
     typer.Argument(
-        metavar="FILE",
+        metavar="FILE...",
         exists=True,
         dir_okay=False,
         allow_dash=True,
-        help="CSV, TSV, workbook or Parquet, zipped or not; - for standard input.",
+        help="CSV, TSV, workbook or Parquet, zipped or not; - for standard input. Several are "
+        "joined by date.",
     ),
 ]
 
@@ -57,6 +61,20 @@ def load_bytes(file: Path) -> bytes:
             return stream.read(MAX_BYTES + 1)
     except (ReadError, OSError) as error:
         fail(str(error))
+
+
+def as_one(files: list[Path], options: ReadOptions) -> tuple[bytes, ReadOptions]:
+    """Several files go as an archive to be joined, as they do to a service."""
+    if len(files) == 1:
+        return load_bytes(files[0]), options
+    if options.member or len({file.name for file in files}) < len(files):
+        fail("To be joined, files need different names, and archives must hold one file each.")
+    with zipfile.ZipFile(
+        packed := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1
+    ) as archive:
+        for file in files:
+            archive.writestr(file.name, load_bytes(file))
+    return packed.getvalue(), options.model_copy(update={"member": EVERY_MEMBER})
 
 
 def table_of(data: bytes, options: ReadOptions) -> Table:
@@ -95,6 +113,7 @@ def fail(message: str) -> NoReturn:
 
 def for_terminal(text: str) -> str:
     """Spell options as flags, and keep a file's control characters off the screen."""
+    text = text.replace("`revisions=accept`", "--accept-revisions").replace("=*`", "='*'`")
     text = re.sub(r"`(\w+)=([^`]*)`", lambda match: f"{_flag(match[1])} {match[2]}", text)
     return "".join(character if character.isprintable() else " " for character in text)
 

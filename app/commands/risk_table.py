@@ -10,6 +10,7 @@ from rich.text import Text
 
 from tempervol.commands.reading import for_terminal
 
+_MOST_POSITIONS = 30
 _COLOURS = {
     "sound": "green",
     "pass": "green",
@@ -21,6 +22,23 @@ _COLOURS = {
 }
 
 
+def summary(overview: dict[str, Any]) -> dict[str, Any]:
+    """For programs: the answer of `/var`, and what supports it."""
+    model = overview["model"]
+    found = {
+        **overview.get("risk", {}),
+        **{name: model[name] for name in ("warnings", "kind", "seed", "observations")},
+        **{name: overview[name] for name in ("verdict", "backtest", "file") if name in overview},
+    }
+    if "panel" in overview:
+        found["series"] = {each["name"]: each for each in overview["panel"]["series"]}
+    if book := overview.get("book"):
+        tested = {name: each for name, each in book["backtest"].items() if name != "rows"}
+        others = {name: book[name] for name in ("verdict", "problem") if name in book}
+        found["book"] = {**book.get("risk", {}), "backtest": tested, **others}
+    return found
+
+
 def print_risk(overview: dict[str, Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     model, verdict, as_of = overview["model"], overview["verdict"], overview["risk"]["as_of"]
@@ -30,13 +48,55 @@ def print_risk(overview: dict[str, Any]) -> None:
         f"\nRisk of {span}{' returns' * (overview['horizon'] > 1)} after {after}", style="bold"
     )
     console.print(f"{model['observations']:,} returns, kind {model['kind']}, seed {model['seed']}")
+    if "book" in overview:
+        _print_book(console, overview["book"], overview["level"])
+        console.print("\nThe model", style="bold")
     console.print(_figures(overview))
-    headline = Text(f"{verdict['headline']}.", f"bold {_COLOURS[verdict['grade']]}")
-    console.print(Text.assemble(headline, " ", verdict["reason"]))
+    if (fraction := _share_of_value(overview)) is not None:
+        console.print(f"These are log returns. The VaR is {fraction:.1%} of a position's value.")
+    console.print(_verdict(verdict))
     if overview["backtest"]["scored"]:
         console.print(_tests(verdict["checks"]))
-    for warning in model["warnings"]:
+    of_book = overview.get("book", {}).get("risk", {}).get("warnings", [])
+    codes = {warning["code"] for warning in model["warnings"]}
+    for warning in [*model["warnings"], *(w for w in of_book if w["code"] not in codes)]:
         console.print(Text.assemble(("Warning: ", "yellow"), for_terminal(warning["detail"])))
+
+
+def _verdict(verdict: dict[str, Any]) -> Text:
+    headline = Text(f"{verdict['headline']}.", f"bold {_COLOURS[verdict['grade']]}")
+    return Text.assemble(headline, " ", verdict["reason"])
+
+
+def _share_of_value(overview: dict[str, Any]) -> float | None:
+    """If it is not much the same as the VaR."""
+    risk, per = overview["risk"], 100 if overview["model"]["unit"] == "percent" else 1
+    fraction: float | None = risk.get("loss_fraction")
+    return fraction if fraction and abs(risk["var"] / per - fraction) > 0.001 else None
+
+
+def _print_book(console: Console, book: dict[str, Any], level: float) -> None:
+    if "risk" not in book:
+        console.print(for_terminal(f"The book has no risk: {book['problem']}"))
+        return
+    risk, names = book["risk"], ("value", "var", "es", "volatility")
+    ranked = sorted(risk["contributions"].items(), key=lambda item: -abs(item[1]["es"]))
+    totals = ("The book", *(_amount(risk[name]) for name in names))
+    rows: list[Sequence[str | Text]] = [[Text(each, "bold") for each in totals]]
+    for position, own in ranked[:_MOST_POSITIONS]:
+        rows.append([for_terminal(position), *(_amount(own[name]) for name in names)])
+    if len(ranked) > _MOST_POSITIONS:
+        rows.append([f"({len(ranked) - _MOST_POSITIONS} smaller ones are not listed)"])
+    currency, at = for_terminal(risk["currency"] or "Money"), f"{level * 100:g}%"
+    console.print(_table([currency, "Value", f"VaR {at}", f"ES {at}", "Volatility"], rows))
+    others = (
+        ("historical_var", "VaR by historical simulation"),
+        ("stressed_es", "Stressed 97.5% ES"),
+    )
+    told = [f"{title}: {_amount(risk[name])}." for name, title in others if risk[name] is not None]
+    console.print(" ".join(["The positions' shares add up to the book's figures.", *told]))
+    if "verdict" in book:
+        console.print(_verdict(book["verdict"]))
 
 
 def _figures(overview: dict[str, Any]) -> Table:
@@ -47,7 +107,7 @@ def _figures(overview: dict[str, Any]) -> Table:
 
     headings = ["", f"VaR {level}", f"ES {level}", "Volatility"]
     if "panel" not in overview:
-        (name,) = overview["file"]["columns"]
+        (name,) = overview["file"]["columns"] if "file" in overview else [model["id"]]
         return _table(headings, [[for_terminal(name), *figures(overview["risk"])]])
     panel = overview["panel"]
     rows = [
@@ -71,7 +131,7 @@ def _shown(model: dict[str, Any], value: float, series: str | None = None) -> st
 
 
 def _amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+    return f"{value:z,.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"
 
 
 def _tests(checks: Sequence[dict[str, Any]]) -> Table:

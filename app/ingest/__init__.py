@@ -37,14 +37,22 @@ def read_table(
     what it unpacks to, is over `max_bytes`.
     """
     options, report = options or ReadOptions(), Report()
+    if options.member == archives.EVERY_MEMBER:
+        files = archives.members(data, max_bytes)
+        seconds = seconds_for(sum(map(len, files.values()))) + len(files)
+        return isolation.isolated(seconds, _parse, files, options, max_bytes, report)
     data = archives.unpack(data, options.member, max_bytes, report)
     if isolate or archives.is_workbook(data) or archives.is_parquet(data):
         return isolation.isolated(seconds_for(len(data)), _parse, data, options, max_bytes, report)
     return _parse(data, options, max_bytes, report)
 
 
-def _parse(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> Table:
+def _parse(
+    data: bytes | dict[str, bytes], options: ReadOptions, max_bytes: int, report: Report
+) -> Table:
     # Deferred, so that a server never loads Polars itself.
-    from tempervol.ingest.reader import read
+    from tempervol.ingest.reader import read, read_several
 
+    if isinstance(data, dict):
+        return read_several(data, options, max_bytes, report)
     return read(data, options, max_bytes, report)

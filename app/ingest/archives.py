@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from io import BytesIO
@@ -13,9 +14,12 @@ from tempervol.ingest.limits import check_size
 from tempervol.ingest.report import Report
 
 MAX_NESTING = 3
+EVERY_MEMBER = "*"
+_MOST_MEMBERS = 2000
 _STREAMS = {b"\x1f\x8b": ("gzip", gzip), b"BZh": ("bzip2", bz2), b"\xfd7zXZ\0": ("xz", lzma)}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
 _NOT_DATA = (".", "readme", "licen", "metadata")
+_EXTENSIONS = re.compile(r"(?i)(?:\.(?:csv|tsv|txt|xls[xb]?|ods|parquet|zip|gz|bz2|xz))+$")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError)
 
 
@@ -55,6 +59,41 @@ def unpack(data: bytes, member: str | None, max_bytes: int, report: Report) -> b
     raise ReadError(f"Archives are nested more than {MAX_NESTING} deep. Unpack the file first.")
 
 
+def members(data: bytes, max_bytes: int) -> dict[str, bytes]:
+    """Each data file of a zip archive, unpacked, by its name without folders or extensions."""
+    try:
+        with zipfile.ZipFile(BytesIO(data)) as archive:
+            infos = [i for i in archive.infolist() if not i.is_dir() and _is_data(i.filename)]
+            if not 0 < len(infos) <= _MOST_MEMBERS:
+                raise ReadError(f"An archive to join must hold 1 to {_MOST_MEMBERS:,} files.")
+            found, total = dict[str, bytes](), sum(info.file_size for info in infos)
+            for info in infos:
+                check_size(total, max_bytes, "The unpacked files")
+                name = stem(info.filename)
+                if name in found:
+                    raise ReadError(f"Two files are named {quote(name)}. Rename one.")
+                with archive.open(info) as stream:
+                    found[name] = unpack(stream.read(info.file_size), None, max_bytes, Report())
+                total += len(found[name]) - info.file_size
+    except ReadError:
+        raise
+    except (*_DAMAGED, ValueError) as error:
+        raise ReadError(
+            f"`member=*` needs a sound zip archive ({quote(error)}).", option="member"
+        ) from error
+    check_size(total, max_bytes, "The unpacked files")
+    return found
+
+
+def stem(path: str) -> str:
+    """Tickers have dots in them, so only known extensions are taken off."""
+    return _EXTENSIONS.sub("", PurePosixPath(path).name) or "file"
+
+
+def _is_data(path: str) -> bool:
+    return not PurePosixPath(path).name.lower().startswith(_NOT_DATA)
+
+
 def _inflate(data: bytes, max_bytes: int, report: Report) -> bytes | None:
     for magic, (name, module) in _STREAMS.items():
         if data.startswith(magic):
@@ -82,13 +121,14 @@ def _choose_member(names: list[str], wanted: str | None) -> str:
     if not names:
         raise ReadError("The archive is empty.")
     if wanted is None:
-        found = [n for n in names if not PurePosixPath(n).name.lower().startswith(_NOT_DATA)]
+        found = [*filter(_is_data, names)]
         found = found or names
     else:
         found = [name for name in names if wanted in (name, PurePosixPath(name).name)]
     if len(found) != 1:
         raise ReadError(
-            f"The archive holds {listing(found or names)}. Choose one with `member=NAME`.",
+            f"The archive holds {listing(found or names)}. Choose one with `member=NAME`, "
+            "or join them all by date with `member=*`.",
             option="member",
         )
     return found[0]

@@ -40,6 +40,7 @@ class NumberReader:
     body: Grid
     options: ReadOptions
     report: Report
+    gap_numbers: tuple[float, ...] = GAP_NUMBERS
 
     def read(
         self, name: str, cells: pl.Series, lines: pl.Series, *, codes: bool = False
@@ -72,7 +73,7 @@ class NumberReader:
     @cached_property
     def _gap_numbers(self) -> list[float]:
         asked = pl.Series(self.options.missing, dtype=pl.String).cast(pl.Float64, strict=False)
-        return [*GAP_NUMBERS, *asked.drop_nulls()]
+        return [*self.gap_numbers, *asked.drop_nulls()]
 
     @cached_property
     def _mark_of_table(self) -> str | None:

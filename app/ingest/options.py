@@ -88,7 +88,9 @@ class ReadOptions(BaseModel):
         description="Which of several tables, one below another, counting from 1.",
     )
     sheet: str | None = Field(None, description="The sheet of a workbook, by name.")
-    member: str | None = Field(None, description="The file inside a zip archive, by name.")
+    member: str | None = Field(
+        None, description="The file inside a zip archive, by name; * to join them all by date."
+    )
 
     @field_validator("since")
     @classmethod

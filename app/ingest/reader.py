@@ -14,6 +14,7 @@ from tempervol.ingest.delimited import read_delimited
 from tempervol.ingest.errors import ReadError, listing, quote
 from tempervol.ingest.grid import Grid
 from tempervol.ingest.header import name_columns
+from tempervol.ingest.joining import join
 from tempervol.ingest.layout import find_block
 from tempervol.ingest.numbers import NumberReader, roughly
 from tempervol.ingest.options import Input, ReadOptions, Unit
@@ -21,7 +22,13 @@ from tempervol.ingest.parquet import read_parquet
 from tempervol.ingest.report import Report
 from tempervol.ingest.screening import require_positive, screen
 from tempervol.ingest.series import Series, align, by_day, from_date, in_order
-from tempervol.ingest.sources import Source, bar_of, choose_sources, list_sources
+from tempervol.ingest.sources import (
+    Source,
+    bar_of,
+    choose_among_files,
+    choose_sources,
+    list_sources,
+)
 from tempervol.ingest.table import Floats, Table
 from tempervol.ingest.timeline import Timeline, find_timelines
 from tempervol.ingest.times import Times, parse_times, to_iso
@@ -31,8 +38,22 @@ from tempervol.ingest.workbooks import read_workbook
 _GAPS_LISTED = 5
 
 
-def read(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> Table:
-    """`data` has been unpacked."""
+def read_several(
+    files: dict[str, bytes], options: ReadOptions, max_bytes: int, report: Report
+) -> Table:
+    tables = {}
+    for name, data in files.items():
+        try:
+            tables[name] = read(data, options, max_bytes, Report(), name)
+        except ReadError as error:
+            raise type(error)(f"{quote(name)}: {error}", option=error.option) from None
+    return join(tables, options, report)
+
+
+def read(
+    data: bytes, options: ReadOptions, max_bytes: int, report: Report, file: str | None = None
+) -> Table:
+    """`data` has been unpacked. `file` is its name, if it is one of several."""
     block = find_block(_load(data, options, max_bytes, report), options, report)
     columns = name_columns(block, options, report)
     timelines = find_timelines(block, columns, options, report)
@@ -41,7 +62,12 @@ def read(data: bytes, options: ReadOptions, max_bytes: int, report: Report) -> T
         report.choose("row order in the file", "newest first", "as asked", "row_order")
         body = body.take(slice(None, None, -1))
     sources = list_sources(body, columns, timelines, options, report)
-    chosen = choose_sources(sources, options.column, report)
+    if file is None:
+        chosen = choose_sources(sources, options.column, report)
+    else:
+        chosen = choose_among_files(sources, options.column, file, report)
+        own = tuple(source.name for source in chosen if source.name in options.levels)
+        options = options.model_copy(update={"levels": own})
     every, zoned = _parse(body, chosen, sources, timelines, options, report)
     if options.since:
         every = from_date(every, options.since, timed, report)

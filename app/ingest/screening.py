@@ -74,9 +74,13 @@ def screen(
             else:
                 standing.append(fault)
         screened.append(series)
-    for code, detail in faults.in_words(standing, last, lambda fault: _MENDS[fault.kind]):
-        report.warn(code, detail)
+    warn_of(standing, last, report)
     return screened, accepted
+
+
+def warn_of(found: list[Fault], last: int, report: Report) -> None:
+    for code, detail in faults.in_words(found, last, lambda fault: _MENDS[fault.kind]):
+        report.warn(code, detail)
 
 
 def _mended(series: Series, fault: Fault) -> Series:

@@ -15,7 +15,7 @@ from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.report import Report
 from tempervol.ingest.roles import with_roles
 from tempervol.ingest.timeline import Timeline
-from tempervol.ingest.vocabulary import UNADJUSTED, Role, find_name, part_of
+from tempervol.ingest.vocabulary import UNADJUSTED, Role, find_name, fold, part_of
 
 _REASONS = {
     Role.ADJUSTED: "the adjusted close",
@@ -86,6 +86,19 @@ def choose_sources(sources: list[Source], wanted: tuple[str, ...], report: Repor
     left = [source.name for source in sources if (source.column.index, source.series) not in taken]
     report.skip(f"other columns: {listing(left)}", len(left))
     return _distinctly_named(chosen)
+
+
+def choose_among_files(
+    sources: list[Source], wanted: tuple[str, ...], file: str, report: Report
+) -> list[Source]:
+    """A name may be another file's. A lone "Close" is named after its ticker, or else its file."""
+    offered = {fold(n) for s in sources for n in (s.name, s.series, s.column.name) if n}
+    chosen = choose_sources(sources, tuple(n for n in wanted if fold(n) in offered), report)
+    first = chosen[0]
+    generic = first.column.role is not Role.UNKNOWN or not first.column.field
+    if len(chosen) == 1 and (file in wanted or generic):
+        return [replace(first, name=file if file in wanted else first.series or file)]
+    return chosen
 
 
 def bar_of(source: Source, sources: list[Source]) -> dict[str, Column]:

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 
 from tempervol.ingest import ReadError
 from tempervol.ingest.export import csv_chunks
-from tests.ingest.helpers import read, values
+from tests.ingest.helpers import candles, read, table_text, values, weekdays
 from tests.ingest.test_layouts import BY_FIELD, FRENCH, LONG
 from tests.ingest.test_publishers import STYLES
 
 quick = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 SAMPLES = [FRENCH, LONG, BY_FIELD, *(content for _, content in STYLES.values())]
+SAMPLES += [table_text({"id": "0042", "d": weekdays(12), **candles(12)}, h) for h in (True, False)]
 
 
 @quick
@@ -43,6 +44,26 @@ def test_any_dialect_reads_back(
     assert values(table) == {"Close": prices}
     again = read("".join(csv_chunks(table)))
     assert (again.times, values(again)) == (table.times, values(table))
+
+
+@quick
+@given(
+    count=st.integers(8, 45),
+    seed=st.integers(0, 10**6),
+    start=st.dates(date(1995, 1, 1), date(2024, 1, 1)).filter(lambda day: day.weekday() < 5),
+    pattern=st.sampled_from(["%Y-%m-%d", "%Y%m%d", "%y%m%d", "%d%m%Y", "%d/%m/%y", "%d-%b-%y"]),
+    order=st.sampled_from(["dohlcv", "idohlc", "vochld", "dcohlv", "dc", "idcv", "cd"]),
+    backwards=st.booleans(),
+)
+def test_a_table_with_unknown_names_reads_back_or_is_refused(
+    count, seed, start, pattern, order, backwards
+):
+    days, bar = weekdays(count, start), candles(count, seed)
+    parts = {**bar, "d": [day.strftime(pattern) for day in days], "i": "600111"}
+    content = table_text({f"k{n}": parts[part] for n, part in enumerate(order)}, True, backwards)
+    with contextlib.suppress(ReadError):
+        table = read(content)
+        assert (table.times, [*values(table).values()]) == ([*map(str, days)], [[*bar["c"]]])
 
 
 @quick

@@ -2,42 +2,52 @@
 
 import json
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from tempervol.api.common import LARGEST_COUNT, ModelId, NoQuery, TheRuntime, TheService
+from tempervol.api.routes.books import Name
 from tempervol.api.routes.observations import IdempotencyKey, WaitQuery, outcome
 from tempervol.ingest import ReadOptions, ReadWarning
+from tempervol.service.analysis import books
 from tempervol.service.analysis.results_csv import results_csv
 from tempervol.service.errors import InvalidError
-from tempervol.service.importing import files, imports
+from tempervol.service.importing import files, imports, positions
 from tempervol.service.lifecycle import replies
 from tempervol.service.schemas.rows import Mode
+from tempervol.service.schemas.specs import stored_spec
 
 router = APIRouter(tags=["Observations"])
 
-_EXAMPLE = "Date,Close\n2026-01-21,101.20\n2026-01-22,101.85\n2026-01-23,100.95\n"
-_EXAMPLES = {"prices": {"summary": "Three made-up prices", "value": _EXAMPLE}}
-_FILE_BODY: dict[str, Any] = {
-    "requestBody": {
-        "required": True,
-        "description": "The file itself, not a form. Its content tells its format.",
-        "content": {
-            "text/plain": {"schema": {"type": "string"}, "examples": _EXAMPLES},
-            "application/octet-stream": {
-                "schema": {"type": "string", "format": "binary"},
-                "examples": _EXAMPLES,
-            },
-        },
+_PRICES = "Date,Close\n2026-01-21,101.20\n2026-01-22,101.85\n2026-01-23,100.95\n"
+
+
+def _file_body(summary: str, example: str) -> dict[str, Any]:
+    examples = {"file": {"summary": summary, "value": example}}
+    schemas = {
+        "text/plain": {"type": "string"},
+        "application/octet-stream": {"type": "string", "format": "binary"},
     }
-}
+    return {
+        "requestBody": {
+            "required": True,
+            "description": "The file itself, not a form. Its content tells its format.",
+            "content": {kind: {"schema": s, "examples": examples} for kind, s in schemas.items()},
+        }
+    }
+
+
+_FILE_BODY = _file_body("Three made-up prices", _PRICES)
 
 
 class ImportQuery(WaitQuery, ReadOptions):
     mode: Mode = Field("auto", description="As for posted rows.")
+    revisions: Literal["keep", "accept"] = Field(
+        "keep", description="accept replaces the stored values that the file gives differently."
+    )
     score_last: int | None = Field(
         None,
         ge=1,
@@ -95,6 +105,7 @@ async def import_a_file(
         mode=query.mode,
         score_last=query.score_last,
         idempotency_key=idempotency_key,
+        accept_revisions=query.revisions == "accept",
     )
     if receipt.jobs:
         key, job = receipt.model_key, receipt.jobs[-1]
@@ -105,6 +116,24 @@ async def import_a_file(
         )
         answer = Response(reply.model_dump_json(by_alias=True))
     return await run_in_threadpool(_with_receipt, answer, receipt)
+
+
+@router.post(
+    "/models/{id}/books/{name}/import",
+    tags=["Books"],
+    openapi_extra=_file_body("One position", "series,value\nFood,250000\n"),
+)
+def import_positions(
+    service: TheService,
+    model_id: ModelId,
+    name: Name,
+    data: TheFile,
+    query: Annotated[books.PutQuery, Query()],
+) -> books.BookView:
+    """Sets a book's positions from a table with a row for each, as a PUT of the book would."""
+    with service.reading(model_id) as (_, model):
+        spec = stored_spec(model.settings)
+    return books.put(service, model_id, name, positions.holding_for(spec, data), query)
 
 
 @router.get(

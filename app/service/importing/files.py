@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from tempervol import kinds
 from tempervol.ingest import (
     Choice,
     FileTooLargeError,
@@ -96,20 +97,23 @@ def preview(data: bytes, options: ReadOptions) -> Preview:
     )
 
 
-def suggest(table: Table) -> Suggestion:
+def suggest(table: Table, kind: str | None = None) -> Suggestion:
+    """By default, for the recommended kind."""
     names, rows = list(table.columns), len(table)
     settings: dict[str, Any] = {
-        "kind": "auto",
+        "kind": kind or kinds.offered(panel=len(names) > 1)[0],
         "unit": table.unit or "percent",
         "input": table.input,
+        "seed": 1,
     }
     if table.levels and table.input == "prices":
         settings["input"] = {name: table.input_of(name) for name in names}
     if table.return_type == "simple" and table.unit != "absolute":
         settings["return_type"] = "simple"
     if len(names) > 1:
-        factors = 2 if len(names) >= _SERIES_FOR_TWO_FACTORS else 1
-        settings |= {"kind": "factor_sv", "series": names, "factors": factors}
+        settings["series"] = names
+    if settings["kind"] == "factor_sv":
+        settings["factors"] = 2 if len(names) >= _SERIES_FOR_TWO_FACTORS else 1
     most = _SCORED_OF_A_PANEL if len(names) > 1 else _SCORED_OF_A_SERIES
     scored = min(most, max(rows - _ROWS_TO_LEARN_FROM, rows // 2, 1))
     kept = max(_MOST_VALUES // len(names), _FEWEST_ROWS)

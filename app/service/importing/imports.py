@@ -14,7 +14,7 @@ from tempervol.service.errors import InvalidError, NotFoundError
 from tempervol.service.importing.columns import read_for
 from tempervol.service.importing.files import Reading, reading_of
 from tempervol.service.importing.plans import Plan, Revision, plan
-from tempervol.service.lifecycle import catalog, intake
+from tempervol.service.lifecycle import catalog, corrections, intake
 from tempervol.service.lifecycle.replies import NextForecast, Reply
 from tempervol.service.schemas.rows import Mode, Row, row_data
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
@@ -28,7 +28,8 @@ class Tally(View):
     file: Reading
     appended: int = Field(description="Rows that were new.")
     known: int = Field(description="Rows that the model had, with the same returns.")
-    revised: int = Field(description="Rows that the file gives differently. They are not changed.")
+    revised: int = Field(description="Rows that the file gives differently.")
+    replaced: int = Field(description="Stored rows that were changed, with `revisions=accept`.")
     revisions: list[Revision] = Field(description="The first 100 values that differ.")
 
 
@@ -49,12 +50,21 @@ def import_file(
     mode: Mode = "auto",
     score_last: int | None = None,
     idempotency_key: str | None = None,
+    accept_revisions: bool = False,
 ) -> Receipt:
     with service.reading(model_id) as (_, model):
         spec = stored_spec(model.settings)
     table, covariates = read_for(spec, data, options)
     return import_table(
-        service, model_id, table, covariates, mode, score_last, idempotency_key, key=model.key
+        service,
+        model_id,
+        table,
+        covariates,
+        mode,
+        score_last,
+        idempotency_key,
+        key=model.key,
+        accept_revisions=accept_revisions,
     )
 
 
@@ -68,6 +78,7 @@ def import_table(
     idempotency_key: str | None = None,
     *,
     key: int | None = None,
+    accept_revisions: bool = False,
 ) -> Receipt:
     """The table has the model's series, in its order. Its new rows are stored, all or none.
 
@@ -79,13 +90,16 @@ def import_table(
         _check_the_same(model, key)
         spec = stored_spec(model.settings)
         records = observations.between(connection, model.key, 0, model.accepted)
-        planned = plan(spec, table, covariates, records)
+        planned = plan(spec, table, covariates, records, accept_revisions)
         rows = _rows(service, spec, planned, model.accepted)
+        replaced = {t: _row(spec, planned, *own) for t, own in planned.replacements.items()}
         if _confirms_the_unit(spec, planned, records):
-            for place in [place for place, row in enumerate(rows) if not row.confirmed][:1]:
-                rows[place] = rows[place].model_copy(update={"confirmed": "unit"})
+            _confirm_the_unit(rows, replaced, records)
         behind = model.accepted > model.applied or model.resume
         jobs, room = [model.jobs] if behind else [], intake.room_in_backlog(service, connection)
+        if replaced:
+            jobs.append(corrections.replace_rows(service, connection, model, replaced).number)
+            model = find(connection, model_id, lock=True)
         if score_last and not records and len(rows) > score_last:
             earlier, rows = rows[:-score_last], rows[-score_last:]
             batch = intake.accept(service, connection, model, earlier, "batch", None, room)
@@ -100,6 +114,7 @@ def import_table(
         appended=len(planned.new),
         known=planned.known,
         revised=planned.revised,
+        replaced=len(planned.replacements),
         revisions=planned.revisions,
     )
     return Receipt(tally, planned.table.warnings, model.key, jobs)
@@ -139,6 +154,19 @@ def _confirms_the_unit(spec: BaseSpec, planned: Plan, records: Sequence[Observat
     return large and (not records or planned.known > 0 or table.unit == "decimal")
 
 
+def _confirm_the_unit(
+    rows: list[Row], replaced: dict[int, Row], records: Sequence[ObservationRecord]
+) -> None:
+    """On a new row if there is one, and otherwise on the last that is stored."""
+    for place, row in enumerate(rows):
+        if not row.confirmed:
+            rows[place] = row.model_copy(update={"confirmed": "unit"})
+            return
+    for last in records[-1:]:
+        row = replaced.get(last.t) or Row(**last.data)
+        replaced[last.t] = row.model_copy(update={"confirmed": row.confirmed or "unit"})
+
+
 def _rows(service: Service, spec: BaseSpec, planned: Plan, accepted: int) -> list[Row]:
     if len(planned.new) > intake.MOST_PENDING_ROWS:
         raise InvalidError(
@@ -147,13 +175,13 @@ def _rows(service: Service, spec: BaseSpec, planned: Plan, accepted: int) -> lis
         )
     if planned.new:
         catalog.check_memory(service, spec, accepted + len(planned.new))
-    return [_row(spec, planned, place) for place in planned.new]
+    return [_row(spec, planned, place, planned.values[place]) for place in planned.new]
 
 
-def _row(spec: BaseSpec, planned: Plan, place: int) -> Row:
+def _row(spec: BaseSpec, planned: Plan, place: int, numbers: Floats) -> Row:
     """Checked here, so that a refusal names the file's line."""
     table = planned.table
-    values = [None if math.isnan(value) else value for value in planned.values[place].tolist()]
+    values = [None if math.isnan(value) else value for value in numbers.tolist()]
     fields: dict[str, Any] = {"time": table.times[place] if table.times else None}
     if spec.columns is not None:
         fields["values"] = dict(zip(spec.columns, values, strict=True))

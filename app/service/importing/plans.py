@@ -42,11 +42,17 @@ class Plan:
     known: int = 0
     revised: int = 0
     revisions: list[Revision] = field(default_factory=list)
+    replacements: dict[int, tuple[int, Floats]] = field(default_factory=dict)  # place, values; by t
 
 
 def plan(
-    spec: BaseSpec, table: Table, covariates: Floats, records: Sequence[ObservationRecord]
+    spec: BaseSpec,
+    table: Table,
+    covariates: Floats,
+    records: Sequence[ObservationRecord],
+    accept: bool = False,
 ) -> Plan:
+    """With `accept`, revised values are to replace the stored ones."""
     stored = np.hstack(as_posted(spec, [record.data for record in records]))
     file = convert(table, spec, stored[:, : len(table.columns)])
     filled = np.flatnonzero(~np.isnan(file.values).all(axis=1))
@@ -56,7 +62,7 @@ def plan(
     table.report.skip("rows at the end with no value yet", int(len(table) - 1 - filled[-1]))
     values = np.column_stack((file.values, covariates))[: filled[-1] + 1]
     if records:
-        return _Continuation(spec, file, values, records, stored).plan()
+        return _Continuation(spec, file, values, records, stored, accept).plan()
     table.report.skip("rows before the first value", int(filled[0]) - (file.prices is not None))
     return Plan(file.table, range(filled[0], len(values)), values)
 
@@ -70,6 +76,7 @@ class _Continuation:
     values: Floats
     records: Sequence[ObservationRecord]
     stored: Floats
+    accept: bool
 
     def plan(self) -> Plan:
         table, places = self.file.table, self._places
@@ -90,18 +97,26 @@ class _Continuation:
         differs[earlier] = False
         if not new.start:
             self._check_the_seam()
+        replacements = self._replacements(shared, differs, factors) if self.accept else {}
         self._note_rescaling(factors, bool(new))
         listed = [self._revision(*cell) for cell in np.argwhere(differs)[:_REVISIONS_LISTED]]
         if revised := int(differs.any(axis=1).sum()):
+            outcome = "The stored values were kept. Set `revisions=accept` to replace them."
+            if self.accept:
+                outcome = f"Stored rows were replaced: {len(replacements):,}. GET /audit has them."
+                if (differs.any(axis=1) & (places < 0)).any():
+                    outcome += (
+                        " A row cannot be put between two others: withdraw the later ones with "
+                        "DELETE /observations?after=TIME, and import again."
+                    )
             table.report.warn(
                 "revised_rows",
                 f"The file revises {revised:,} of the rows, first at "
-                f"{listed[0].time or f't={listed[0].t}'}. The stored values were kept. "
-                "PUT /observations/{t} corrects one.",
+                f"{listed[0].time or f't={listed[0].t}'}. {outcome}",
             )
         known = int((~differs[shared].any(axis=1)).sum())
         with np.errstate(over="ignore", invalid="ignore"):
-            return Plan(table, new, self.values * factors, known, revised, listed)
+            return Plan(table, new, self.values * factors, known, revised, listed, replacements)
 
     @cached_property
     def _instants(self) -> tuple[Integers, Integers] | None:
@@ -157,6 +172,24 @@ class _Continuation:
                 # The file's first price, and one after a hole, say nothing of the stored return.
                 differs[:, column] &= ~np.isnan(theirs) | np.isnan(prices[0])
         return differs, factors
+
+    def _replacements(
+        self, shared: Integers, differs: Flags, factors: Floats
+    ) -> dict[int, tuple[int, Floats]]:
+        """This sets the `factors` of revised prices. A gap replaces a value only as a mend."""
+        stored, own, taken = self.stored[self._places[shared]], self.values[shared], differs[shared]
+        for column, posted in enumerate(self.spec.inputs):
+            if posted == "prices" and taken[:, column].any():
+                taken[:, column], factors[column] = revisions.accepted_prices(
+                    stored[:, column], own[:, column], taken[:, column]
+                )
+        if not any(choice.subject == "mended" for choice in self.file.table.report.choices):
+            taken &= ~np.isnan(own)
+        values = np.where(taken, own * factors, stored)
+        return {
+            self.records[self._places[shared[row]]].t: (int(shared[row]), values[row])
+            for row in np.flatnonzero(taken.any(axis=1))
+        }
 
     def _check_the_seam(self) -> None:
         """For a file that begins after the model ends."""

@@ -62,6 +62,23 @@ def changed_prices(stored: Floats, file: Floats) -> tuple[Flags, float]:
     return revised, 1.0 if unscaled else float(stored[-1]) / float(file[-1])
 
 
+def accepted_prices(stored: Floats, file: Floats, revised: Flags) -> tuple[Flags, float]:
+    """The prices to replace, and the factor for the file's, so that every return becomes its own.
+
+    The scale is that of the rows before the first revision.
+    """
+    first, offsets = int(revised.argmax()), np.log(stored) - np.log(file)
+    steady = np.flatnonzero(~revised & ~np.isnan(offsets))
+    near = steady[steady < first][-_FEWEST_TO_TELL_APART:] if (steady < first).any() else steady
+    offset = float(np.median(offsets[near])) if len(near) else 0.0
+    if abs(offset) <= _NOISE:
+        offset, slack = 0.0, np.full(len(file), _NOISE)
+    else:
+        slack = _NOISE + _tick(stored) / stored + _tick(file) / file
+    moved = (np.abs(offsets - offset) > slack) & (np.arange(len(file)) > first)
+    return revised | moved, float(np.exp(offset))
+
+
 def is_another_series(stored: Floats, file: Floats, posted: str) -> bool:
     """Whether most of the returns are far apart."""
     pairs = np.column_stack((stored, file))

@@ -78,7 +78,7 @@ def verdict_of(
     tested, diagnostics = backtests.judge(record, SERVED_LEVEL), {"v": None}
     with suppress(TooLittleDataError):
         diagnostics = asdict(diagnose(scores))
-    verdict = verdicts.judge(asdict(tested), diagnostics, _codes(model.summary))
+    verdict = verdicts.judge(asdict(tested), diagnostics, model.summary["warnings"])
     recent = [row for row in tested.breached if row > t - BASEL_ROWS]
     leaving = (row + BASEL_ROWS for row in recent)
     due = min((t + _ROWS_A_REVIEW - tested.scored % _ROWS_A_REVIEW, *leaving))

@@ -14,6 +14,8 @@ export const hasKey = () => Boolean(sessionStorage.getItem(KEY));
 export const setKey = (key) => sessionStorage.setItem(KEY, key);
 export const modelPath = (id) => `models/${encodeURIComponent(id)}`;
 export const modelLink = (id) => `#/${modelPath(id)}`;
+export const bookPath = (id, name) => `${modelPath(id)}/books/${encodeURIComponent(name)}`;
+export const bookLink = (id, name) => `#/${bookPath(id, name)}`;
 
 /** A list in `query` repeats its name, and an empty value is left out. */
 async function send(path, { method = "GET", query = {}, json, file } = {}) {

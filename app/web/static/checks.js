@@ -39,7 +39,7 @@ export function backtestCard({ backtest, level }) {
       badge(...ZONES[light.zone]),
     ],
     ["Conditional coverage, p", pValue(backtest.conditional_coverage.p_value)],
-    ["Mean log score", fixed(backtest.mean_log_score, 3)],
+    backtest.mean_log_score != null && ["Mean log score", fixed(backtest.mean_log_score, 3)],
   ];
   const facts = el("div.facts", table([], lines.filter(Boolean)));
   return card(

@@ -1,5 +1,6 @@
 // Starts the dashboard, and shows the page that the address names.
 import { hasKey, setKey } from "./api.js";
+import { bookPage } from "./book-page.js";
 import { releaseCharts } from "./charts.js";
 import { card, el, field, fill, notice } from "./dom.js";
 import { listPage } from "./list-page.js";
@@ -20,13 +21,19 @@ function show(title, build) {
 }
 
 function route() {
-  const [, page, name, action] = location.hash.split("/");
+  const [, page, name, action, book, edit] = location.hash.split("/");
   if (page === "new") return show("New model", newModelPage);
   if (page === "key") return show("API key", () => keyPage(false));
   if (page !== "models" || !name) return show("Models", listPage);
-  const id = new URLSearchParams(`id=${name.replace(/[+&]/g, encodeURIComponent)}`).get("id");
-  show(id, (signal) => (action === "import" ? importPage : modelPage)(signal, id));
+  const id = decoded(name);
+  if (action === "import") return show(id, (signal) => importPage(signal, id));
+  if (action === "new-book" || edit) return show(id, () => bookPage(id, book && decoded(book)));
+  show(id, (signal) => modelPage(signal, id, book && decoded(book)));
 }
+
+/** Unlike decodeURIComponent, it takes a stray percent sign. */
+const decoded = (part) =>
+  new URLSearchParams(`text=${part.replace(/[+&]/g, encodeURIComponent)}`).get("text");
 
 function keyPage(needed) {
   const input = el("input", { type: "password", autocomplete: "off", pattern: "[ -~]*" });

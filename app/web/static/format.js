@@ -10,6 +10,10 @@ export const kindsFor = (isPanel) =>
 export const count = (value) => value.toLocaleString("en-US");
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const levelName = (level) => `${+(level * 100).toFixed(5)}%`;
+export const LEVELS = [0.95, 0.975, 0.99, 0.995].map((level) => [String(level), levelName(level)]);
+export const seriesOf = (model) => model.series ?? [model.id];
+export const isLevel = ({ unit, input }, series) =>
+  unit === "absolute" || (input?.[series] ?? input) === "levels";
 
 export function number(value, digits = 3) {
   if (value == null) return NONE;
@@ -26,17 +30,19 @@ export function percent(value) {
   return `${value && Math.abs(value) < 0.1 ? number(value, 2) : fixed(value)}%`;
 }
 
-/** Of a value in a series' own unit, or in money: whole if it is large. */
+/** Of a value in a series' own unit: whole if it is large. */
 export const amount = (value) =>
   Math.abs(value) >= 100 ? number(Math.round(value), 15) : number(value, 3);
 
+export const money = (value) => (Math.abs(value) >= 100 || !value ? amount(value) : fixed(value));
+
 /** How a model's figures are shown: `of` takes one as served, and `show` one times `scale`. */
-export function units({ unit, input }, series) {
-  const own = unit === "absolute" || (input?.[series] ?? input) === "levels";
-  const scale = unit === "decimal" && !own ? 100 : 1;
+export function units(model, series) {
+  const own = isLevel(model, series);
+  const scale = model.unit === "decimal" && !own ? 100 : 1;
   const show = own ? amount : percent;
   const of = (value) => show(value == null ? null : value * scale);
-  return { own, scale, show, of, suffix: own ? "" : "%", noun: own ? "change" : "return" };
+  return { own, scale, show, of, suffix: own ? "" : "%" };
 }
 
 export const share = (value) => `${fixed(100 * value, 1)}%`;

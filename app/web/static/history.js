@@ -12,17 +12,13 @@ import {
   tooltip,
 } from "./charts.js";
 import { card, table } from "./dom.js";
-import { count, number, share, units, when } from "./format.js";
+import { count, levelName, number, share, units, when } from "./format.js";
 
-const TAIL = 0.01; // rows keep their VaR at 99%
 const FEWEST_SHOWN = 250;
 const SURPRISES = 8;
 
-const isBreach = (rows, place) =>
-  rows.var[place] != null && rows.u[place] != null && rows.u[place] < TAIL;
-
 /** `zoom` keeps the reader's window from one drawing to the next. */
-export function historyCards({ model, rows }, zoom) {
+export function historyCards({ model, rows, level }, zoom) {
   const [time, unit] = [timeline(rows), units(model)];
   const scaled = (name, sign = 1) =>
     rows[name].map((value) => (value == null ? null : sign * value * unit.scale));
@@ -46,9 +42,11 @@ export function historyCards({ model, rows }, zoom) {
   const batch = scored ? " Rows that were fitted in a batch have no forecast." : "";
   return [
     card(
-      "Returns against the 99% VaR",
+      `Returns against the ${levelName(level)} VaR`,
       `${whose}, and the loss limit forecast one step before.${batch}${cut}`,
-      zoomed("Returns against the VaR", "tall", true, () => returnsOptions(rows, time, scaled, unit)),
+      zoomed("Returns against the VaR", "tall", true, () =>
+        returnsOptions(rows, time, scaled, unit, levelName(level)),
+      ),
     ),
     card(
       "Volatility",
@@ -64,7 +62,7 @@ export function historyCards({ model, rows }, zoom) {
   ];
 }
 
-export function surprisesCard({ model, rows }) {
+export function surprisesCard({ model, rows, level }) {
   const tail = (place) => Math.min(rows.u[place], 1 - rows.u[place]);
   const places = [...rows.u.keys()].filter(
     (place) => rows.u[place] != null && rows.return[place] != null,
@@ -83,7 +81,11 @@ export function surprisesCard({ model, rows }) {
   const note = "The odds that the forecast gave to a move this far in this direction.";
   return (
     lines.length > 0 &&
-    card("Largest surprises", note, table(["Row", "Return", "99% VaR", "Odds"], lines))
+    card(
+      "Largest surprises",
+      note,
+      table(["Row", "Return", `${levelName(level)} VaR`, "Odds"], lines),
+    )
   );
 }
 
@@ -104,12 +106,8 @@ function sliderStyle() {
   };
 }
 
-function returnsOptions(rows, time, scaled, { show, suffix }) {
-  const [returns, limit, shortfall] = [
-    scaled("return"),
-    scaled("var", -1),
-    scaled("es", -1),
-  ];
+function returnsOptions(rows, time, scaled, { show, suffix }, level) {
+  const [returns, limit, shortfall] = [scaled("return"), scaled("var", -1), scaled("es", -1)];
   const marked = (name, test, style) => ({
     type: "scatter",
     name,
@@ -123,11 +121,11 @@ function returnsOptions(rows, time, scaled, { show, suffix }) {
   const clipped = (values) =>
     time.pairs(values.map((value) => (value < -4 * worst ? null : value)));
   return {
-    legend: [swatch("Return"), stroke("99% VaR"), stroke("99% ES"), "Breach", "Outlier"],
+    legend: [swatch("Return"), stroke(`${level} VaR`), stroke(`${level} ES`), "Breach", "Outlier"],
     yAxis: axis({ suffix }),
     tooltip: tooltip((place) => [
       time.label(place) +
-        (isBreach(rows, place) ? " · breach" : "") +
+        (rows.breach[place] ? " · breach" : "") +
         (rows.outlier[place] ? " · outlier" : ""),
       ["Return", show(returns[place])],
       limit[place] != null && ["VaR", show(-limit[place])],
@@ -140,9 +138,9 @@ function returnsOptions(rows, time, scaled, { show, suffix }) {
         large: true,
         z: 3,
       }),
-      line("99% VaR", clipped(limit), "accent", { areaStyle: { opacity: 0.09 }, z: 4 }),
-      line("99% ES", clipped(shortfall), "accent", { width: 0.8, type: "dashed" }),
-      marked("Breach", (place) => isBreach(rows, place), {
+      line(`${level} VaR`, clipped(limit), "accent", { areaStyle: { opacity: 0.09 }, z: 4 }),
+      line(`${level} ES`, clipped(shortfall), "accent", { width: 0.8, type: "dashed" }),
+      marked("Breach", (place) => rows.breach[place], {
         symbolSize: 8,
         itemStyle: { color: colour("bad"), opacity: 1 },
       }),

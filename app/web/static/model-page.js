@@ -1,25 +1,27 @@
 // One model: its progress while it is fitted, and then its overview, kept up to date.
-import { call, download, modelLink, modelPath, poll } from "./api.js";
+import { bookLink, call, download, modelLink, modelPath, poll } from "./api.js";
 import { releaseCharts } from "./charts.js";
 import { card, el, field, fill, notice, select } from "./dom.js";
-import { levelName, plural } from "./format.js";
+import { LEVELS, plural } from "./format.js";
+import { remember } from "./memory.js";
 import { heading, overviewSections } from "./overview.js";
 import { takeReceipt } from "./receipt.js";
+import { stressCard } from "./stress.js";
 
-const LEVELS = [0.95, 0.975, 0.99, 0.995].map((level) => [String(level), levelName(level)]);
 const HORIZONS = [1, 5, 10, 20].map((steps) => [String(steps), plural(steps, "step")]);
 const FEW_PENDING = 20; // with more, drawing would only slow the fit
 
-export function modelPage(signal, id) {
+export function modelPage(signal, id, book) {
   const [title, trouble, refusal, state, content] = [1, 2, 3, 4, 5].map(() => el("div.stack"));
-  const [path, query, zoom] = [modelPath(id), { level: "0.99", horizon: "1" }, {}];
-  let seen;
+  const [path, query, zoom] = [modelPath(id), { level: "0.99", horizon: "1", book }, {}];
+  const books = el("div.controls");
+  let seen, stress;
 
   async function look() {
-    const model = await call(path);
-    fill(title, heading(model));
+    const [model, { items }] = await Promise.all([call(path), call(`${path}/books`)]);
+    if (!seen) fill(title, heading(model));
     fill(state, stateOf(model));
-    const wanted = JSON.stringify([model.revision, model.as_of, model.log_evidence, query]);
+    const wanted = JSON.stringify([model.revision, model.as_of, model.log_evidence, items, query]);
     if (
       wanted === seen ||
       (model.status === "updating" && (model.pending > FEW_PENDING || !model.observations))
@@ -30,7 +32,11 @@ export function modelPage(signal, id) {
     const overview = await call(`${path}/overview`, { query });
     if (signal.aborted) return;
     const opened = [...content.querySelectorAll("details")].map((details) => details.open);
-    fill(content, overviewSections(overview, zoom));
+    const focused = document.activeElement;
+    fill(title, heading(overview.model));
+    fill(books, bookControls(overview));
+    fill(content, overviewSections(overview, zoom, stressFor(overview)));
+    if (stress?.node.contains(focused)) focused.focus({ preventScroll: true });
     content
       .querySelectorAll("details")
       .forEach((details, place) => (details.open ||= opened[place]));
@@ -40,6 +46,26 @@ export function modelPage(signal, id) {
     );
     releaseCharts();
     seen = wanted;
+  }
+
+  /** One form for as long as the positions stand, so that what was typed into it stays. */
+  function stressFor({ model, book }) {
+    const held = JSON.stringify(book?.definition);
+    if (stress?.held !== held)
+      stress = book && { held, ...stressCard(model, book.definition, query) };
+    stress?.refresh();
+    return stress?.node;
+  }
+
+  function bookControls({ books: names, book }) {
+    const name = book?.definition.name;
+    const open = (value) => (location.hash = bookLink(id, value));
+    const choices = names.map((each) => [each, each]);
+    return [
+      names.length > 1 && field("Book", select(choices, name, open)),
+      book && el("a.button", { href: `${bookLink(id, name)}/edit` }, "Positions"),
+      el("a.button", { href: `${modelLink(id)}/new-book` }, book ? "New book" : "Add positions"),
+    ];
   }
 
   const choose = (name) => (value) => {
@@ -58,12 +84,14 @@ export function modelPage(signal, id) {
   const remove = async () => {
     if (!confirm(`Delete ${id}, with all its rows? This cannot be undone.`)) return;
     await call(path, { method: "DELETE" });
+    remember(id, {});
     location.hash = "#/";
   };
   const controls = el(
     "div.controls",
     field("Level", select(LEVELS, query.level, choose("level"))),
     field("Horizon", select(HORIZONS, query.horizon, choose("horizon"))),
+    books,
     el("a.button", { href: `${modelLink(id)}/import` }, "Add data"),
     action("Report", () => download(`${path}/report`, query, `${id}.html`)),
     action("CSV", () => download(`${path}/observations.csv`, {}, `${id}.csv`)),

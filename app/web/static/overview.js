@@ -1,13 +1,15 @@
 // A model's page, from its overview. The dashboard and the report both show this.
+import { bookSections } from "./book.js";
 import { backtestCard, scoreCards, testsCard } from "./checks.js";
 import { badge, el, notice, warnings } from "./dom.js";
-import { count, horizonName, kindName, levelName, plural, units, when } from "./format.js";
+import { count, horizonName, kindName, levelName, plural, share, units, when } from "./format.js";
+import { figure, verdictCard } from "./headline.js";
 import { historyCards, surprisesCard } from "./history.js";
 import { outlookCards } from "./outlook.js";
 import { panelCards } from "./panel.js";
 import { parameterCards } from "./parameters.js";
 
-const TONES = { sound: "good", caution: "warn", unreliable: "bad", untested: "plain" };
+const FAR_FROM_SIMPLE = 0.1; // a log return this far from the share of the value would mislead
 
 export const SIMULATED = "simulated-";
 
@@ -29,8 +31,8 @@ export function heading(model) {
   );
 }
 
-export function overviewSections(overview, zoom = {}) {
-  const { model, risk, rows, panel, backtest } = overview;
+export function overviewSections(overview, zoom = {}, stress = null) {
+  const { model, risk, rows, panel, backtest, book, verdict } = overview;
   if (!rows?.t.length)
     return [warnings(model.warnings), notice("plain", "This model has no returns yet.")];
   const [returns, ...paths] = historyCards(overview, zoom);
@@ -38,12 +40,17 @@ export function overviewSections(overview, zoom = {}) {
     ? "A forecast needs the covariates' future values: POST them to /var."
     : "No forecast yet: the model has seen no usable return.";
   return [
+    book && [
+      warnings(model.warnings),
+      bookSections(overview, stress),
+      el("h2", model.series ? "Equal weights" : "The series"),
+    ],
     el(
       "div.headline",
       risk ? figures(overview) : notice("plain", noForecast),
-      verdictCard(overview),
+      verdictCard(verdict),
     ),
-    warnings(model.warnings),
+    !book && warnings(model.warnings),
     returns,
     paths,
     risk && [el("h2", "What comes next"), el("div.pair", outlookCards(overview))],
@@ -66,26 +73,31 @@ function figures({ model, risk, level, horizon, rows }) {
   const shown = units(model).of;
   const span = horizonName(horizon, rows.time);
   const whose = model.series ? ", on equal weights" : "";
-  const figure = (spec, title, value, note) =>
-    el(`section.card.${spec}`, el("h3", title), el("p.value", shown(value)), el("p.note", note));
+  const fraction = risk.loss_fraction;
+  const isFar = Math.abs((risk.var * units(model).scale) / 100 / fraction - 1) > FAR_FROM_SIMPLE;
+  const chance = `A larger loss has a ${levelName(1 - level)} chance${whose}.`;
+  const title = `${span} VaR, ${levelName(level)}`;
+  const inLogs = fraction > 0 && isFar;
   return [
+    inLogs
+      ? figure(
+          "figure.lead",
+          title,
+          share(fraction),
+          `Of the value; as a log return, ${shown(risk.var)}. ${chance}`,
+        )
+      : figure("figure.lead", title, shown(risk.var), chance),
     figure(
-      "figure.lead",
-      `${span} VaR, ${levelName(level)}`,
-      risk.var,
-      `A larger loss has a ${levelName(1 - level)} chance${whose}.`,
+      "figure",
+      "Expected shortfall",
+      shown(risk.es),
+      `The mean loss beyond the VaR${inLogs ? ", as a log return" : ""}.`,
     ),
-    figure("figure", "Expected shortfall", risk.es, "The mean loss beyond the VaR."),
-    figure("figure", "Volatility", risk.volatility, `Of the ${span} return.`),
+    figure(
+      "figure",
+      "Volatility",
+      shown(risk.volatility),
+      `Of the ${span} ${units(model).own ? "change" : "return"}.`,
+    ),
   ];
-}
-
-function verdictCard({ verdict }) {
-  const { grade, headline, reason } = verdict;
-  return el(
-    `section.card.verdict.${TONES[grade]}`,
-    el("h3", "Track record"),
-    el("p.value", headline),
-    el("p.note", reason),
-  );
 }

@@ -1,4 +1,4 @@
-// A factor model's series: their risk, contributions, weights, loadings and correlations.
+// A panel's series: their risk, contributions, weights, loadings and correlations.
 import { card, el, table } from "./dom.js";
 import { count, fixed, levelName, share, units } from "./format.js";
 

@@ -11,7 +11,7 @@ export function keepReceipt(id, answer) {
 /** A first load with nothing to remark on has none. */
 export function takeReceipt(id) {
   if (kept?.id !== id) return null;
-  const { appended, known, revised, revisions, warnings: remarks } = kept;
+  const { appended, known, revised, replaced, revisions, warnings: remarks } = kept;
   kept = null;
   const lines = revisions.map(({ time, t, column, stored, file }) => [
     when(time, t),
@@ -24,6 +24,7 @@ export function takeReceipt(id) {
       notice(
         "plain",
         `Added ${plural(appended, "row")}. ${count(known)} were already known, and ${count(revised)} revised.`,
+        replaced > 0 && ` ${plural(replaced, "stored row")} took the file's values.`,
         revised > 0 &&
           el(
             "details",

@@ -2,14 +2,18 @@
 import { call, modelLink, modelPath } from "./api.js";
 import { card, el, field, fill, notice, select, table } from "./dom.js";
 import { kindName, kindsFor, number } from "./format.js";
+import { recall, remember } from "./memory.js";
 import { SIMULATED } from "./overview.js";
 import { optionsForm, question } from "./read-options.js";
 import { readingSummary, readingTable } from "./reading.js";
 import { keepReceipt } from "./receipt.js";
 import { simulatedFile } from "./simulate.js";
+import { zipped } from "./zip.js";
 
 const COLUMNS_PREVIEWED = 12;
 const COLUMNS_OFFERED = 200;
+const SERIES_FOR_TWO_FACTORS = 8;
+const KEPT_BY_THE_MODEL = ["bad_tick", "long_gap", "possible_split", "unaligned_series"];
 const MUST_BE_ANSWERED = ["unit_uncertain", "input_uncertain"]; // a new model would keep the guess
 
 const previewOf = (file, query) => call("files/preview", { method: "POST", file, query });
@@ -42,7 +46,7 @@ export function newModelPage(signal) {
     trouble,
   );
   const intro =
-    "Choose a file of prices or returns, as you downloaded it. You will see how it was read before anything is stored.";
+    "Choose a file of prices or returns as you downloaded it, or several to join by date. You will see how it was read before anything is stored.";
   return [
     el("div.heading", el("h1", "Tomorrow's risk, from a price file"), el("p.note", intro)),
     uploader(signal, newModelForm, examples),
@@ -50,18 +54,21 @@ export function newModelPage(signal) {
 }
 
 export function importPage(signal, id) {
+  const accept = el("input", { type: "checkbox" });
+  const add = (upload) => importInto(id, upload, { revisions: accept.checked ? "accept" : null });
   const form = (upload, attempt) =>
     el(
       "div.controls",
-      el("button.primary", { onclick: attempt(() => importInto(id, upload)) }, "Add the new rows"),
+      el("button.primary", { onclick: attempt(() => add(upload)) }, "Add the new rows"),
+      el("label.chip", accept, "Replace revised values"),
     );
   const title = el("h1", "Add data to ", el("a", { href: modelLink(id) }, el("bdi", id)));
   const intro = "Choose a later download of the same series. Only its new rows are added.";
-  return [el("div.heading", title, el("p.note", intro)), uploader(signal, form)];
+  return [el("div.heading", title, el("p.note", intro)), uploader(signal, form, null, recall(id))];
 }
 
 /** `finish(upload, attempt)` builds the last step; `meanwhile` shows until a file is chosen. */
-function uploader(signal, finish, meanwhile) {
+function uploader(signal, finish, meanwhile, remembered = {}) {
   const [result, overrides] = [el("div.stack", meanwhile), el("div")];
   let upload;
   let latest = 0;
@@ -74,8 +81,11 @@ function uploader(signal, finish, meanwhile) {
     result.classList.remove("waiting");
     if (answer instanceof Error) {
       overrides.querySelector("details").open = true;
-      return fill(result, question("bad", answer.message, mend));
+      return fill(result, question("bad", answer.message, mend), reminder());
     }
+    // A file that would take many minutes is cut, as `tempervol forecast` cuts it.
+    if (finish === newModelForm && answer.suggestion.since && !("since" in upload.options))
+      return mend("since", (upload.cut = answer.suggestion.since));
     upload.preview = answer;
     const trouble = el("div");
     const attempt = (work) => async (event) => {
@@ -102,21 +112,29 @@ function uploader(signal, finish, meanwhile) {
       card("How it was read", null, readingTable(answer)),
     );
     const others = answer.warnings.filter((each) => !blocking.includes(each));
-    fill(result, summary, shortcut(answer), asked(others), details);
+    fill(result, summary, reminder(), asked(others), details);
   }
 
-  function shortcut({ suggestion: { since } }) {
-    if (!since || upload.options.since || finish !== newModelForm) return null;
-    const button = el(
-      "button",
-      { onclick: () => mend("since", since) },
-      `Use the rows from ${since}`,
+  /** Says which options were not the reader's own choice this time, and offers to drop them. */
+  function reminder() {
+    const offer = (text, label, onclick) =>
+      notice("plain", el("p", text), el("div.controls", el("button", { onclick }, label)));
+    if (upload.cut && upload.cut === upload.options.since)
+      return offer(
+        `The rows from ${upload.cut} are used: the whole file would take many minutes to fit.`,
+        "Use them all",
+        () => mend("since", ""),
+      );
+    const kept = Object.keys(remembered).filter(
+      (name) => upload.options[name] === remembered[name],
     );
-    return notice(
-      "plain",
-      el("p", "So large a file takes many minutes to fit."),
-      el("div.controls", button),
-    );
+    if (!kept.length) return null;
+    const forget = () => {
+      kept.forEach((name) => delete upload.options[name]);
+      mend(kept[0], undefined);
+    };
+    const listed = kept.map((name) => `${name} = ${remembered[name]}`).join("; ");
+    return offer(`It is read as the last file was: ${listed}.`, "Read it afresh", forget);
   }
 
   function set(name, value) {
@@ -141,8 +159,11 @@ function uploader(signal, finish, meanwhile) {
     );
   }
 
-  const zone = dropZone((file) => {
-    upload = { file, options: {} };
+  const zone = dropZone(async (files) => {
+    upload =
+      files.length > 1
+        ? { file: await zipped(files), options: { ...remembered, member: "*" } }
+        : { file: files[0], options: { ...remembered } };
     zone.classList.add("used");
     showOverrides(false);
     read();
@@ -151,19 +172,19 @@ function uploader(signal, finish, meanwhile) {
 }
 
 function dropZone(take) {
-  const input = el("input", { type: "file", "aria-label": "File" });
+  const input = el("input", { type: "file", multiple: true, "aria-label": "File" });
   const zone = el(
     "label.drop",
     input,
-    el("strong", "Drop a file here, or choose one"),
+    el("strong", "Drop files here, or choose them"),
     el("span.note", "CSV, Excel or Parquet, zipped or not"),
   );
   input.onclick = () => (input.value = ""); // so that the same file can be chosen again
-  input.onchange = () => input.files[0] && take(input.files[0]);
+  input.onchange = () => input.files[0] && take([...input.files]);
   zone.ondragover = (event) => event.preventDefault();
   zone.ondrop = (event) => {
     event.preventDefault();
-    if (event.dataTransfer.files[0]) take(event.dataTransfer.files[0]);
+    if (event.dataTransfer.files[0]) take([...event.dataTransfer.files]);
   };
   return zone;
 }
@@ -206,6 +227,16 @@ function newModelForm(upload, attempt) {
   const { settings } = upload.preview.suggestion;
   const kinds = kindsFor(Boolean(settings.series));
   let kind = settings.kind;
+  const most = (settings.series?.length ?? 2) - 1;
+  const factors = el("input.short", { type: "number", min: 1, max: most, required: true });
+  factors.value = settings.factors ?? (most < SERIES_FOR_TWO_FACTORS - 1 ? 1 : 2);
+  const ofFactors = el("div");
+  const choose = (value) => {
+    kind = value;
+    fill(ofFactors, kind === "factor_sv" && field("Factors", factors));
+  };
+  choose(kind);
+  const chosen = () => ({ kind, factors: kind === "factor_sv" ? +factors.value : undefined });
   const stem = upload.file.name.replace(/(\.(csv|tsv|txt|xlsx?|ods|parquet|zip|gz|bz2|xz))+$/i, "");
   upload.id ??= stem.replace(/[^\p{L}\p{N}.^=:@$&!+~_-]+/gu, "-").slice(0, 100);
   const name = el("input", {
@@ -215,16 +246,17 @@ function newModelForm(upload, attempt) {
   });
   return el(
     "form.controls",
-    { onsubmit: attempt(() => create({ ...settings, kind, id: upload.id }, upload)) },
+    { onsubmit: attempt(() => create({ ...settings, ...chosen(), id: upload.id }, upload)) },
     field("Name", name),
     field(
       "Model",
       select(
         kinds.map((each) => [each, kindName(each)]),
         kind,
-        (value) => (kind = value),
+        choose,
       ),
     ),
+    ofFactors,
     el("button.primary", "Fit the model"),
   );
 }
@@ -232,7 +264,7 @@ function newModelForm(upload, attempt) {
 async function create(settings, upload) {
   await call("models", { method: "POST", json: settings });
   try {
-    await importInto(settings.id, upload, upload.preview.suggestion.score_last);
+    await importInto(settings.id, upload, { score_last: upload.preview.suggestion.score_last });
   } catch (error) {
     // After a refusal the model is still empty, and would only hold its name.
     if (error.status >= 400 && error.status < 500)
@@ -241,10 +273,15 @@ async function create(settings, upload) {
   }
 }
 
-async function importInto(id, { file, options }, scoreLast) {
-  const query = { ...options, score_last: scoreLast, wait: 0 };
+async function importInto(id, { file, options }, more) {
+  const query = { ...options, ...more, wait: 0 };
   const answer = await call(`${modelPath(id)}/import`, { method: "POST", file, query });
-  const own = new Set(answer.forecast?.warnings.map(({ code }) => code)); // the model's page has these
+  remember(id, options);
+  // The model's page has these.
+  const own = new Set([
+    ...KEPT_BY_THE_MODEL,
+    ...(answer.forecast?.warnings ?? []).map((w) => w.code),
+  ]);
   keepReceipt(id, { ...answer, warnings: answer.warnings.filter(({ code }) => !own.has(code)) });
   location.hash = modelLink(id);
 }
@@ -252,7 +289,7 @@ async function importInto(id, { file, options }, scoreLast) {
 async function openExample(id, file) {
   const preview = await previewOf(file, {});
   try {
-    await create({ ...preview.suggestion.settings, id, seed: 1 }, { file, options: {}, preview });
+    await create({ ...preview.suggestion.settings, id }, { file, options: {}, preview });
   } catch (error) {
     if (error.status !== 409) throw error;
     location.hash = modelLink(id); // it was made before

@@ -1,5 +1,6 @@
 import pytest
 
+from tempervol.ingest.faults import SETTLED
 from tempervol.service.analysis.verdicts import judge
 
 TESTS = ("kupiec", "christoffersen", "acerbi_szekely", "berkowitz")
@@ -22,6 +23,10 @@ def verdict(breaches=5, scored=500, zone="green", warnings=(), **p_values):
         ({"christoffersen": 0.002}, "caution", "clusters"),
         ({"zone": "yellow"}, "caution", "yellow"),
         ({"warnings": ["possible_split"]}, "caution", "warnings"),
+        ({"warnings": [{"code": "bad_tick", "detail": "Lately."}]}, "caution", "is open"),
+        ({"warnings": [{"code": "bad_tick", "detail": f"Once. {SETTLED}"}]}, "sound", "No test"),
+        ({"warnings": ["unaligned_series"]}, "unreliable", "never share a row"),
+        ({"warnings": ["collapsed_cloud"]}, "unreliable", "collapsed"),
         ({"breaches": 15, "kupiec": 0.0003}, "unreliable", "too many"),
         ({"zone": "red"}, "unreliable", "red zone"),
         ({"scored": 10, "warnings": ["prices_as_returns"]}, "unreliable", "warnings"),

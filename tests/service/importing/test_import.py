@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.helpers import codes, day, ok, refused, register, simulate
+from tests.ingest.test_isolation import streamed_xlsx
 
 RETURNS = simulate(60, seed=3)
 PRICES = np.round(80 * np.exp(np.cumsum(RETURNS) / 100), 2)
@@ -294,3 +295,83 @@ def test_the_results_download_with_no_name_as_a_formula(client):
     for delimiter in ",;":
         header = next(csv.reader(io.StringIO(text), delimiter=delimiter))
         assert all(cell[0] not in "=+-@" for cell in header)
+
+
+@either_input
+@pytest.mark.parametrize("factor", [1, 0.5])
+def test_a_final_close_can_replace_a_provisional_one(client, takes, factor):
+    path = register(client, input=takes, sampler={"particles": 32})
+    ok(send(client, path, file(Close=changed(PRICES[:30], 29, PRICES[29] + 1))))
+    for replaced in (1, 0):
+        answer = ok(send(client, path, file(Close=PRICES[:33] * factor), revisions="accept"))
+        assert (answer["revised"], answer["replaced"]) == (replaced, replaced)
+        assert modelled(client, path) == pytest.approx(TRUE[:32])
+    assert ok(client.get(f"{path}/audit"))["items"][0]["reason"] == "replaced"
+
+
+def test_an_accepted_late_dividend_gives_the_files_returns_and_a_gap_erases_nothing(client):
+    path = register(client, input="prices", sampler={"particles": 32})
+    ok(send(client, path, file(Close=PRICES[:30])))
+    adjusted = np.r_[PRICES[:24] * 0.98, PRICES[24:33]]
+    ok(send(client, path, file(Close=changed(adjusted, 5, np.nan)), revisions="accept"))
+    assert modelled(client, path) == pytest.approx(100 * np.diff(np.log(adjusted)))
+
+
+def test_the_suggestion_for_yields_is_a_model_of_levels(client):
+    yields = np.round(np.cumsum(RETURNS) / 20, 2)
+    settings = ok(client.post("/v1/files/preview", content=file(DE10Y=yields)))["suggestion"][
+        "settings"
+    ]
+    assert (settings["input"], settings["unit"]) == ("levels", "absolute")
+    path = register(client, **{**settings, "kind": "sv"})
+    ok(send(client, path, file(DE10Y=yields[:50])))
+    assert tally(ok(send(client, path, file(DE10Y=yields)))) == (10, 50, 0)
+    assert modelled(client, path) == pytest.approx(np.diff(yields))
+
+
+def test_a_model_of_prices_goes_on_taking_a_yield_as_one(client):
+    path = register(client, input="prices", sampler={"particles": 32})
+    assert "levels_as_prices" in codes(ok(send(client, path, file(Yield=PRICES[:20] / 20))))
+    assert modelled(client, path) == pytest.approx(TRUE[:19])
+
+
+def test_money_needs_a_model_in_its_own_unit(client):
+    content = file(PnL=RETURNS[:20] * 30_000)
+    assert '"unit": "absolute"' in refused(send(client, register(client, "a"), content), 422)
+    path = register(client, unit="absolute", sampler={"particles": 32})
+    ok(send(client, path, content))
+    assert modelled(client, path) == pytest.approx(RETURNS[:20] * 30_000)
+
+
+def test_a_far_cell_is_a_413_and_the_service_goes_on(client):
+    assert "stray cell" in refused(client.post("/v1/files/preview", content=streamed_xlsx()), 413)
+    assert ok(client.post("/v1/files/preview", content=file(Close=PRICES)))["rows"] == 60
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (
+            'Ticker,Shares,Market Value\na,"1,000",5\nTotal,,5',
+            {"a": {"quantity": 1000, "series": "A"}},
+        ),
+        (
+            "series;value;fx\nA;-999;\nB;2,5;A",
+            {"A": {"value": -999}, "B": {"value": 2.5, "fx": "A"}},
+        ),
+        ("Name,Side,Qty\nA,Short,5", {"A": {"quantity": -5}}),
+        ('{"A": {"quantity": 2, "multiplier": 50}}', {"A": {"quantity": 2, "multiplier": 50}}),
+        ("A,1000", "need a header"),
+        ("series,quantity\nA,some", "Line 2: 'some'"),
+        ("series,value\nA,60%", "percentages"),
+        ("series,quantity\nZ,1", "no series 'Z'"),
+        ("series,value,currency\nA,1,USD\nB,1,EUR", "fx"),
+    ],
+)
+def test_positions_are_read_from_a_table_or_refused(client, content, expected):
+    path = register(client, kind="factor_sv", series=["A", "B"], input="prices")
+    response = client.post(f"{path}/books/desk/import", content=content)
+    if isinstance(expected, str):
+        assert expected in refused(response, 422)
+    else:
+        assert ok(response)["positions"] == expected
