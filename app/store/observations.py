@@ -20,6 +20,11 @@ class ObservationRecord:
     data: dict[str, Any]
     result: dict[str, Any] | None = None
 
+    @property
+    def with_time(self) -> dict[str, Any]:
+        """The row as it was posted."""
+        return self.data if self.time is None else {**self.data, "time": self.time}
+
 
 class Moment(NamedTuple):
     t: int
@@ -44,7 +49,7 @@ _OWNED = _c.model_key == sa.bindparam("owner")
 _SPAN = _OWNED, _c.t.between(sa.bindparam("first"), sa.bindparam("last"))
 _RECORDS = sa.select(*(_c[field.name] for field in fields(ObservationRecord)))
 _BETWEEN = _RECORDS.where(*_SPAN).order_by(_c.t)
-_DATA = sa.select(sa.cast(_c.data, sa.Text)).where(*_SPAN).order_by(_c.t)
+_DATA = sa.select(_c.time, sa.cast(_c.data, sa.Text)).where(*_SPAN).order_by(_c.t)
 _SERVED = sa.select(_c.t).where(*_SPAN, _c.result.is_not(None))
 _LAST = _RECORDS.where(_OWNED).order_by(_c.t.desc()).limit(1)
 _INSERT = sa.insert(observations)
@@ -68,11 +73,14 @@ def between(connection: Connection, key: int, first: int, last: int) -> list[Obs
 
 
 def data_between(connection: Connection, key: int, first: int, last: int) -> list[dict[str, Any]]:
-    texts = [text for (text,) in fetch(connection, _DATA, owner=key, first=first, last=last)]
-    starts = range(0, len(texts), _ROWS_A_PARSE)  # far quicker than one by one
-    return [
-        row for k in starts for row in json.loads(f"[{','.join(texts[k : k + _ROWS_A_PARSE])}]")
-    ]
+    """The rows as they were posted, with any times."""
+    found, rows = fetch(connection, _DATA, owner=key, first=first, last=last), []
+    for k in range(0, len(found), _ROWS_A_PARSE):  # far quicker than one by one
+        rows += json.loads(f"[{','.join(text for _, text in found[k : k + _ROWS_A_PARSE])}]")
+    for (time, _), row in zip(found, rows, strict=True):
+        if time is not None:
+            row["time"] = time
+    return rows
 
 
 def served(connection: Connection, key: int, first: int, last: int) -> set[int]:

@@ -45,7 +45,7 @@ def apply(
     Given `enough`, it stops after a row once that is true, or before a later row that fails.
     """
     fit, outcomes = held.fit, list[Outcome]()
-    new = [row.data for row in rows if row.t > fit.t or not fit.t]
+    new = [row.with_time for row in rows if row.t > fit.t or not fit.t]
     inputs = to_inputs(spec, new, held.prices)
     if batch:
         fit, outcomes = _batch(spec, inputs, on_stage)

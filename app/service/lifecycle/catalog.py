@@ -10,7 +10,7 @@ from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.fits import checking
 from tempervol.service.lifecycle import replies
 from tempervol.service.lifecycle.applying import summarise
-from tempervol.service.schemas.specs import BaseSpec
+from tempervol.service.schemas.specs import BaseSpec, as_stored
 from tempervol.service.schemas.views import Listing, Stamp, View, optional, stamp
 from tempervol.store import clouds, jobs, models
 from tempervol.store.database import Connection
@@ -104,4 +104,5 @@ def view(connection: Connection, model: ModelRecord) -> ModelView:
         "observations": model.applied,
     }
     summary = {name: value for name, value in model.summary.items() if name != "faults"}
-    return ModelView.model_validate({**model.settings, **summary, **stamp(model), **state})
+    settings = as_stored(model.settings)
+    return ModelView.model_validate({**settings, **summary, **stamp(model), **state})

@@ -144,11 +144,14 @@ def _revised(
 ) -> ObservationRecord:
     if t not in near:
         raise NotFoundError(f"There is no row t={t}. The last is t={model.accepted}.")
-    (given,), old = intake.checked(stored_spec(model.settings), [row]), near[t]
+    spec = stored_spec(model.settings)
+    (given,), old = intake.checked(spec, [row]), near[t]
     mark = {name: value for name, value in old.data.items() if name == "restart"}
     new = replace(old, data={**mark, **given.data})
-    if given.instant in (None, old.instant):
+    # For a pattern by time of day, the same instant in another zone is another time.
+    if given.time is None or (given.instant == old.instant and not spec.is_seasonal):
         return new
+    intake.check_time_of_day(spec, given, "The row")
     return replace(new, time=given.time, instant=given.instant)
 
 

@@ -138,9 +138,11 @@ def reconcile(
         stored = observations.during(connection, model.key, min(instants), max(instants))
         known = {row.instant: row for row in stored}
 
-    order, fresh, first_t = [], [], int(not stored_spec(model.settings).opens_with_a_level)
+    spec = stored_spec(model.settings)
+    order, fresh, first_t = [], [], int(not spec.opens_with_a_level)
     for place, row in enumerate(posted):
         label = _label(rows, place, start)
+        check_time_of_day(spec, row, label)
         if (row.time is not None) != timed:
             raise InvalidError(
                 f"{label} has {'no' if timed else 'a'} time, unlike the rows before "
@@ -165,6 +167,14 @@ def reconcile(
         order.append(latest.t)
         fresh.append(latest)
     return order, fresh
+
+
+def check_time_of_day(spec: BaseSpec, row: ObservationRecord, label: str) -> None:
+    if spec.is_seasonal and len(row.time or "") <= len("2013-11-12"):
+        raise InvalidError(
+            f'{label} has no time of day, which a model with "seasonality" needs. Write it on the '
+            "market's clock, as 2013-11-12T09:35:00-05:00."
+        )
 
 
 def _choose_mode(mode: Mode, earlier: int, new: int) -> Literal["batch", "sequential"]:

@@ -23,7 +23,7 @@ from tempervol.service.lifecycle.corrections import Superseded
 from tempervol.service.lifecycle.transfer import Export, ExportedEvent, KeyedPost
 from tempervol.service.schemas.books import ExportedBook
 from tempervol.service.schemas.rows import Row, instant_of
-from tempervol.service.schemas.specs import BaseSpec, stored_spec
+from tempervol.service.schemas.specs import BaseSpec, as_stored, new_spec
 from tempervol.service.schemas.views import RowResult
 from tempervol.store import events, jobs, observations, superseded
 from tempervol.store.database import Connection, Encoded
@@ -79,7 +79,7 @@ def restore(service: Service, file: IO[bytes], new_id: str | None) -> tuple[str,
         head = {}
         for name, place, value in documents.members(file, lists, _MOST_VALUES_AN_ITEM):
             if place is None:
-                head[name] = value
+                head[name] = as_stored(value) if name == "settings" else value
             else:
                 lists[name].append(_ready(documents.validated(_KINDS[name], value, name, place)))
         return _store(service, documents.validated(Export, head), lists, new_id)
@@ -88,7 +88,7 @@ def restore(service: Service, file: IO[bytes], new_id: str | None) -> tuple[str,
 def _store(
     service: Service, head: Export, lists: dict[str, _Aside], new_id: str | None
 ) -> tuple[str, JobRecord]:
-    spec = stored_spec({**head.settings.settled(), "id": new_id or head.settings.id})
+    spec = new_spec({**head.settings.settled(), "id": new_id or head.settings.id})
     first = int(not spec.opens_with_a_level)
     known = range(first, first + lists["observations"].count)
     last = known[-1] if known else 0

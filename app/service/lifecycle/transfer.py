@@ -16,7 +16,7 @@ from tempervol.service.context import Service
 from tempervol.service.lifecycle.corrections import Superseded, superseded_view
 from tempervol.service.schemas.books import ExportedBook
 from tempervol.service.schemas.rows import IDEMPOTENCY_KEY
-from tempervol.service.schemas.specs import Spec
+from tempervol.service.schemas.specs import Spec, as_stored
 from tempervol.service.schemas.views import RowResult, View, row_result
 from tempervol.store import events, jobs, observations, superseded
 from tempervol.store.database import Connection
@@ -68,7 +68,7 @@ def export(service: Service, model_id: str, file: IO[bytes]) -> None:
             "books": books.exported(connection, model.key),
             "events": _events(connection, model),
         }
-        own = {"settings": model.settings, "batch": model.batch, "observations": []}
+        own = {"settings": as_stored(model.settings), "batch": model.batch, "observations": []}
         head = Export(format="tempervol-model", version=1, **own)
         file.write(_text(head, {"observations"}).removesuffix(b"}"))
         for name, items in lists.items():
