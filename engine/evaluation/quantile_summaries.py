@@ -24,6 +24,7 @@ from tempervol.engine.forecast.portfolios import Scenarios
 QuantileSummary = dict[str, Any]
 
 HIGHEST_LEVEL = 0.9999
+OF_A_TAIL = "mean", "reach", "scores"  # the rest of a panel's is far larger
 _STEPS = np.array([0, 0.25, 0.55, 0.85, 1.2, 1.7, 2.6, 4.5, 10])  # 1 reaches the 1% quantile
 _LOWEST_SCORE = -37.0
 _DEPTHS, _DEPTH_WEIGHTS = laggauss(8)
@@ -110,7 +111,7 @@ class Tails:
 
     @classmethod
     def of(cls, summaries: Sequence[Mapping[str, Any]]) -> Self:
-        means, reaches, scores = (_stack(summaries, name) for name in ("mean", "reach", "scores"))
+        means, reaches, scores = (_stack(summaries, name) for name in OF_A_TAIL)
         return cls(means, reaches, scores.reshape(len(summaries), len(_STEPS)))
 
     def quantiles(self, probabilities: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """A model's record: the forecasts that it made, beside what then happened."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -27,15 +26,6 @@ class Record:
     log_scores: Floats
     tails: Tails | None
     served: Floats | None = None  # each row's VaR and ES at 0.99
-
-
-@dataclass(frozen=True)
-class Probes:
-    """The v of the portfolios that show a wrong volatility or correlation, over a panel's rows."""
-
-    series: dict[str, Floats]
-    min_variance: Floats
-    pairs: dict[tuple[str, str], Floats]  # one held against the other, at equal risk
 
 
 def as_row(score: Score) -> ScoredRow:
@@ -86,25 +76,6 @@ def chosen(
     return _of_portfolio(rows, holdings_of(weights, names))
 
 
-def probes(rows: Rows, names: Sequence[str]) -> Probes:
-    """Each row tests the pairs that had moved most closely before it."""
-    series, pairs = defaultdict[str, list[float]](list), defaultdict[Any, list[float]](list)
-    least = []
-    for _, result, summary in rows:
-        for name, own in (result.get("series") or {}).items():
-            if own.get("v") is not None and own.get("volatility") is not None:
-                series[name].append(own["v"])
-        if summary and "min_variance" in summary:
-            least.append(summary["min_variance"]["v"])
-            for first, second, v in summary["pairs"]:
-                pairs[names[first], names[second]].append(v)
-    return Probes(
-        {name: np.array(each) for name, each in series.items()},
-        np.array(least),
-        {pair: np.array(each) for pair, each in pairs.items()},
-    )
-
-
 def _of_min_variance(rows: Rows, side: int) -> Record:
     found = [(t, own) for t, _, summary in rows if (own := (summary or {}).get("min_variance"))]
     table = [(t, own["return"], own["v"], own["log_predictive"]) for t, own in found]
@@ -123,7 +94,7 @@ def _of_model(rows: Rows) -> Record:
             table.append(
                 (number, value, result["v"], result["log_predictive"], ahead["var"], ahead["es"])
             )
-            kept.append(summary)
+            kept.append(summary and {name: summary[name] for name in quantile_summaries.OF_A_TAIL})
     t, returns, v, scores, *served = np.reshape(table, (-1, 6)).T
     return Record(
         t, returns, v, scores, _whole(kept, Tails.of), None if is_panel else np.array(served)

@@ -8,13 +8,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from tempervol.engine.evaluation.probes import FEWEST_ROWS, Probe, Probes
 from tempervol.ingest.faults import SETTLED
 
 Outcome = Literal["pass", "borderline", "fail", "untested"]
 
 _FAILS_BELOW, _BORDERLINE_BELOW = 0.01, 0.05
 _FEWEST_SCORED = 100
+_NAMED = 3
 _DOUBTFUL_WARNINGS = {
+    "asynchronous_closes",
     "bad_tick",
     "implausible_return",
     "input_uncertain",
@@ -57,14 +60,17 @@ def judge(
     backtest: Mapping[str, Any],
     diagnostics: Mapping[str, Any],
     warnings: Sequence[str | Mapping[str, str]],
+    probes: Probes | None = None,
 ) -> Verdict:
-    """Takes the answers of `/backtest` and `/diagnostics`, and the warnings or their codes."""
+    """Takes the answers of `/backtest` and `/diagnostics`, the warnings or their codes, and for a
+    panel its `probes`."""
     codes = {
         each if isinstance(each, str) else each["code"]
         for each in warnings
         if isinstance(each, str) or not each["detail"].endswith(SETTLED)
     }
     checks = [*_tail_checks(backtest), *_density_checks(diagnostics["v"])]
+    checks += _panel_checks(probes) if probes else ()
     for code, cause in _FATAL_WARNINGS.items():
         if code in codes:
             return Verdict("unreliable", "Do not rely on it", f"{cause}: see the warnings.", checks)
@@ -72,8 +78,9 @@ def judge(
         reason = f"It takes {_FEWEST_SCORED} scored forecasts, and there are {backtest['scored']}."
         return Verdict("untested", "Too early to judge", reason, checks)
 
+    losses = "With equal weights, losses" if probes else "Losses"
     record = (
-        f"Losses went beyond the {backtest['level'] * 100:g}% VaR in {backtest['breaches']:,} of "
+        f"{losses} went beyond the {backtest['level'] * 100:g}% VaR in {backtest['breaches']:,} of "
         f"{backtest['scored']:,} one-step forecasts, against {backtest['expected']:.1f} expected."
     )
     zone = (backtest["traffic_light"] or {}).get("zone")
@@ -84,6 +91,9 @@ def judge(
         reason = f"{record} The latest breaches put it in the red zone."
         return Verdict("unreliable", "Do not rely on it", reason, checks)
     doubts = [check.finding for check in checks if check.outcome == "fail"]
+    least = probes.min_variance() if probes else []
+    if any(each.understated and each.p_value < _FAILS_BELOW for each in least):
+        return Verdict("unreliable", "Do not rely on it", " ".join([record, *doubts]), checks)
     if too_many and count.outcome == "borderline":
         doubts.insert(0, "That is on the high side.")
     elif zone == "yellow":
@@ -149,6 +159,33 @@ def _density_checks(v: Mapping[str, Any] | None) -> Iterator[Check]:
         "Does the model keep up with volatility?",
         "Large surprises do not cluster.",
         "Large surprises cluster, so the model is slow to follow volatility.",
+    )
+
+
+def _panel_checks(probes: Probes) -> Iterator[Check]:
+    yield _probe_check(probes.series(), "Single series", "Is each series' own risk right?")
+    yield _probe_check(
+        probes.min_variance(), "Minimum variance", "Is the risk of the calmest portfolio right?"
+    )
+    yield _probe_check(
+        probes.pairs(), "Hedged pairs", "Is the risk right where close series hedge each other?"
+    )
+
+
+def _probe_check(tested: Sequence[Probe], test: str, question: str) -> Check:
+    if not tested:
+        return Check(test, question, "untested", f"It takes {FEWEST_ROWS} scored rows.", None)
+    worst, *others = tested
+    failed = [each.name for each in others if each.p_value < _FAILS_BELOW]
+    more = f" and {len(failed) - _NAMED} more" if len(failed) > _NAMED else ""
+    no = (
+        f"The risk of {worst.name} is {'under' if worst.understated else 'over'}stated: its "
+        f"surprises were {worst.size:.2f} times as large as forecast, with {worst.breaches:,} "
+        f"breaches of the 99% VaR against {worst.expected:.1f} expected."
+    ) + (f" It is wrong for {', '.join(failed[:_NAMED])}{more} too." if failed else "")
+    yes = "Its returns are" if not others else f"The returns of all {len(tested)} are"
+    return _check(
+        {"p_value": worst.p_value}, test, question, f"{yes} in line with the forecasts.", no
     )
 
 
