@@ -114,8 +114,7 @@ class AutoPanel(PanelModel["AutoPanelFit"]):
             raise MismatchError(f"it has more than the {len(self.series)} series")
         if state and data is not None and (t, len(state.ledger)) != (len(data), head.market.rows):
             raise MismatchError(f"it does not cover the {len(data)} rows")
-        fit = AutoPanelFit(self, head, t, float(snapshot.head["log_evidence"]), state, data)
-        return fit._with_those_due(data) if data else fit
+        return AutoPanelFit(self, head, t, float(snapshot.head["log_evidence"]), state, data)
 
 
 class AutoPanelFit(PanelFit):
@@ -161,7 +160,7 @@ class AutoPanelFit(PanelFit):
         model = model._scaled_to(rows)
         data = model._checked(rows)
         fit = type(self)(model, self._head, self.t, self._log_evidence, self._state, data)
-        return fit._with_those_due(data)
+        return fit._with_those_due()
 
     @one_blas_thread()
     def min_variance(
@@ -275,10 +274,12 @@ class AutoPanelFit(PanelFit):
         row = np.where(data.informative[-1] & (model._joins < len(data)), data.values[-1], np.nan)
         state, step = self._state.after(row, Streams(model.seed, len(data)))
         fit = type(self)(model, state.head, len(data), self._log_evidence + gain, state, data)
-        return fit._with_those_due(data), step
+        return fit._with_those_due(), step
 
     @one_blas_thread()
     def _step(self, data: Data, on_stage: OnStage | None) -> tuple[Self, Score]:
+        if (whole := self._with_those_due()) is not self:
+            return whole._step(data, on_stage)
         following, step = self._advance(data)
         if on_stage:
             on_stage(step.stages, 1.0)
@@ -313,9 +314,9 @@ class AutoPanelFit(PanelFit):
         )
 
     @one_blas_thread()
-    def _with_those_due(self, data: Data) -> Self:
-        """With the histories of the series that join at this row."""
-        model, state = self.model, self._state
+    def _with_those_due(self) -> Self:
+        """With the histories of the series that join at this row. A restored fit may lack them."""
+        model, state, data = self.model, self._state, self._data
         for place in np.flatnonzero((model._joins == self.t) & ~self._seen).tolist():
             lively = self._lively(data)
             history = np.where(data.informative[:, place], data.values[:, place], np.nan)[lively]
