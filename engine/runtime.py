@@ -17,3 +17,4 @@ def warm_up() -> None:
     model = SV(unit="percent", seed=0, sampler=Sampler(particles=32))
     fit, _ = model.fit([(-1) ** day * (1 + day % 3) for day in range(40)]).update(1.0)
     fit.predictive(2)
+    fit.parameters()

@@ -86,8 +86,7 @@ class Data:
         return ~self.informative & ~np.isnan(self.returns)
 
     def first(self, rows: int) -> Self:
-        parts = {name: part[:rows] for name, part in vars(self).items() if part is not None}
-        return replace(self, **parts)
+        return type(self)(*[part if part is None else part[:rows] for part in vars(self).values()])
 
     def column(self, place: int) -> Self:
         """One series of a panel."""

@@ -1,12 +1,13 @@
 """Laws of the standardised error, with mean 0 and variance 1."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from tempervol.engine.arrays import Floats
+from tempervol.engine.kernels.student import student_tail
+from tempervol.engine.lazy import cached_property
 
 
 class NormalErrors:
@@ -35,8 +36,7 @@ class SkewT:
 
     def __init__(self, nu: Floats, skew: Floats) -> None:
         self.nu, self.skew = nu, skew
-        log_peak = special.gammaln((nu + 1) / 2) - special.gammaln(nu / 2)
-        log_peak -= 0.5 * np.log(np.pi * (nu - 2))
+        log_peak = np.log(special.poch(nu / 2, 0.5) / np.sqrt(np.pi * (nu - 2)))
         self.shift: Floats = 4 * skew * np.exp(log_peak) * (nu - 2) / (nu - 1)
         self.stretch: Floats = np.sqrt(1 + 3 * skew**2 - self.shift**2)
         self.log_height: Floats = log_peak + np.log(self.stretch)
@@ -64,6 +64,10 @@ class SkewT:
     def _narrowing(self) -> Floats:
         return np.asarray(np.sqrt((self.nu - 2) / self.nu))
 
+    @cached_property
+    def _student_peak(self) -> Floats:
+        return np.asarray(self.log_height + np.log(self._narrowing / self.stretch))
+
     def _to_student(self, z: Floats) -> tuple[Floats, Floats]:
         centred = self.stretch * z + self.shift
         side = np.where(centred < 0, 1 - self.skew, 1 + self.skew)
@@ -71,5 +75,5 @@ class SkewT:
 
     def _tail(self, z: Floats, upper: bool) -> Floats:
         t, side = self._to_student(z)
-        outer = side * special.stdtr(self.nu, -np.abs(t))
+        outer = side * student_tail(self.nu, self._student_peak, t)
         return np.asarray(np.where((t >= 0) == upper, outer, 1 - outer))

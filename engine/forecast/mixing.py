@@ -1,17 +1,18 @@
 """Turns a cloud's many draws into a mixture of few components, so that it is quick to evaluate."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tempervol.engine.arrays import Floats, Indices
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.kernels.elementary import EXP_LIMIT
-from tempervol.engine.kernels.forecasting import REACH, deposit_normals
+from tempervol.engine.kernels.mixtures import REACH, deposit_normals, merge_draws
 
 _BATCHES = 32  # of adjacent particles, so that siblings mostly share a batch
 _FINEST, _COARSEST = 0.02, 0.15  # spacing of the grid of log variances
 _NARROWEST = 0.8  # in spacings; the trapezoid rule is then good to 1e-5 for each normal
-_CELL = 0.1, 0.5, 0.05  # the width of a cell in log variance, in scales of location, and in 1 / nu
 _BLUR = 0.03  # of simulated returns, as a share of their distance from the middle
 
 
@@ -42,33 +43,17 @@ def from_draws(
 
     Draws in the same small cell are merged into a component with their mean and variance.
     """
-    extra = [] if shape is None else [1 / shape[0], shape[1]]
-    given = (
-        np.clip(log_variances, -EXP_LIMIT, EXP_LIMIT),
-        weights,
-        _batches(weights.shape[-1]),
-        locations,
-    )
-    logs, mass, batches, where, *extra = (a.ravel() for a in np.broadcast_arrays(*given, *extra))
-    middle = (where * mass).sum() / mass.sum()
-    where = where - middle
-
-    band = np.rint(logs / _CELL[0])
-    place = np.clip(np.rint(where * np.exp(-band * _CELL[0] / 2) / _CELL[1]), -1e9, 1e9)
-    key = np.zeros(len(logs), np.intp)
-    for index in (place, band, *(each // _CELL[2] for each in extra[:1])):
-        digit = (index - index.min()).astype(np.intp)
-        key = key * (digit.max() + 1) + digit
-    cells = _number(key)
-    count = cells.max() + 1
-
-    batch_mass = np.bincount(batches * count + cells, mass, (batches.max() + 1) * count)
-    by_batch = batch_mass.reshape(-1, count).astype(np.float64)
-    totals = np.maximum(by_batch.sum(axis=0), 1e-300)
-    centres, *shapes = (np.bincount(cells, mass * each, count) / totals for each in (where, *extra))
-    spread = np.exp(logs) + np.square(where - centres[cells])
-    scales = np.sqrt(np.bincount(cells, mass * spread, count) / totals)
-    return Mixture(np.array([centres + middle, scales, *shapes]), by_batch)
+    draws = np.empty((3, *np.broadcast(log_variances, weights, locations).shape))
+    np.clip(log_variances, -EXP_LIMIT, EXP_LIMIT, out=draws[0])
+    draws[1], draws[2] = weights, locations
+    draws, shapes = draws.reshape(3, -1, weights.shape[-1]), np.zeros((2, weights.shape[-1]))
+    middle = np.einsum("dp,dp->", draws[1], draws[2]) / draws[1].sum()
+    draws[2] -= middle
+    if shape is not None:
+        shapes[0], shapes[1] = 1 / shape[0], shape[1]
+    components, batch_mass = merge_draws(draws, shapes, _batches(weights.shape[-1]))
+    components[0] += middle
+    return Mixture(components[: 2 if shape is None else 4], batch_mass)
 
 
 def from_returns(returns: Floats, weights: Floats) -> Mixture:
@@ -80,12 +65,6 @@ def from_returns(returns: Floats, weights: Floats) -> Mixture:
     return from_draws(np.log(variances), weights, middle + shrink * offsets)
 
 
-def _number(keys: Indices) -> Indices:
-    """Number the distinct keys from 0. Keys that lie close together need no sorting."""
-    if keys.max() > 8 * len(keys):
-        return np.unique(keys, return_inverse=True)[1]
-    return np.asarray((np.cumsum(np.bincount(keys) > 0) - 1)[keys])
-
-
+@cache
 def _batches(particles: int) -> Indices:
     return np.arange(particles) * min(_BATCHES, particles) // particles

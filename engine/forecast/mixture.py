@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
 from typing import Self
 
@@ -15,6 +14,7 @@ from tempervol.engine.arrays import Floats
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.distributions.error_laws import NormalErrors, SkewT
 from tempervol.engine.errors import require
+from tempervol.engine.lazy import cached_property
 
 _NORMAL = NormalDist()
 _AS_GOOD_AS_NORMAL = 1e7  # degrees of freedom
@@ -42,12 +42,13 @@ class Mixture:
         The spread between batches gives the Monte Carlo error.
         """
         mass = batch_mass.sum(axis=0)
-        used, total = mass > 0, mass.sum()
-        self._components, self._batch_mass = components[:, used], batch_mass[:, used] / total
+        if not mass.min() > 0:
+            used = mass > 0
+            components, batch_mass, mass = components[:, used], batch_mass[:, used], mass[used]
+        total = mass.sum()
+        self._components = np.ascontiguousarray(components)
         self._locations, self._scales = self._components[:2]
-        self._mass = mass[used] / total
-        shape = self._components[2:]
-        self._errors = SkewT(1 / shape[0], shape[1]) if len(shape) else NormalErrors()
+        self._batch_mass, self._mass = batch_mass / total, mass / total
 
     def __repr__(self) -> str:
         return f"<Mixture: mean {self.mean:.4g}, volatility {self.volatility:.4g}>"
@@ -118,6 +119,11 @@ class Mixture:
         )
 
     @cached_property
+    def _errors(self) -> SkewT | NormalErrors:
+        shape = self._components[2:]
+        return SkewT(1 / shape[0], shape[1]) if len(shape) else NormalErrors()
+
+    @cached_property
     def _core(self) -> float:
         """A typical distance from the mean, which a few wide components do not sway."""
         return math.exp(self._average(np.log(np.hypot(self._scales, self._locations - self.mean))))
@@ -171,6 +177,8 @@ class Mixture:
             parts = [np.vstack((part, normal.repeat(part.shape[1], 1)))[:4] for part in parts]
         batches, masses = min(len(law._batch_mass) for law in laws), []
         for law, weight in zip(laws, weights, strict=True):
-            starts = np.arange(batches) * len(law._batch_mass) // batches
-            masses.append(weight * np.add.reduceat(law._batch_mass, starts))
+            own = law._batch_mass
+            if len(own) > batches:
+                own = np.add.reduceat(own, np.arange(batches) * len(own) // batches)
+            masses.append(weight * own)
         return cls(np.hstack(parts), np.hstack(masses))

@@ -10,7 +10,9 @@ from tempervol.engine.forecast import mixing
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.kernels.baseline import Baseline
 from tempervol.engine.kernels.forecasting import Simulated, simulate_ahead
-from tempervol.engine.kernels.layout import from_lanes
+from tempervol.engine.kernels.layout import from_lanes, to_lanes
+from tempervol.engine.kernels.process import following
+from tempervol.engine.smc.streams import LazyGenerator
 from tempervol.engine.structures.process import NOTHING, ROW, Observed, VolatilityProcess
 
 VARIANCE_PATHS = 2**16  # enough where the return is normal given the path of x
@@ -60,12 +62,12 @@ class ProcessHead:
         if steps > 1:
             return None
         laws, means = self._first_step()
-        variances = from_lanes(laws, len(mu))[ROW["first_variance"]]
+        variances = laws[:, ROW["first_variance"]].ravel()[: len(mu)]
         return mu + from_lanes(means, len(mu)), variances.astype(float)
 
     def _first_step(self) -> tuple[Singles, Singles]:
-        laws = [self.process.laws(self.parameters, end, self.lead) for end in self.ends]
-        return laws[0], np.stack([law[:, ROW["first_mean"]] for law in laws], axis=1)
+        laws, sites = self.process.laws(self.parameters), self.process.sites(self.lead)
+        return following(laws, sites, to_lanes(self.ends))
 
 
 def predict_step(
@@ -73,7 +75,7 @@ def predict_step(
     weights: Floats,
     locations: Floats | None,
     horizon: int,
-    rng: np.random.Generator,
+    rng: LazyGenerator,
 ) -> Mixture:
     """The law of the one return `horizon` steps ahead, with its state integrated by quadrature.
 
@@ -86,7 +88,7 @@ def predict_step(
         states = normal[0] + np.sqrt(normal[1]) * _NODES[:, None, None]
         shares = _NODE_WEIGHTS[:, None, None]
     else:
-        states = head.simulate(horizon, VARIANCE_PATHS, rng).last_state.astype(float)
+        states = head.simulate(horizon, VARIANCE_PATHS, rng.made).last_state.astype(float)
         shares = np.ones(1)
     where = 0.0 if locations is None else locations[..., None, None, :]
     return mixing.from_draws(states, shares * weights[..., None, None, :], where, shape)

@@ -1,11 +1,11 @@
-"""Kernels behind the predictive distributions."""
+"""Simulates the returns ahead, with the feedback of each on the volatility of the next."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tempervol.engine.arrays import Floats, Indices, Singles, Words
+from tempervol.engine.arrays import Floats, Singles, Words
 from tempervol.engine.kernels.baseline import (
     MOST_BEND,
     Averages,
@@ -23,38 +23,8 @@ from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leve
 from tempervol.engine.kernels.simd import LANES, Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 
-REACH = 10.0  # standard deviations of each normal that are put on the grid
 _BASELINE_RISE = 6.0  # the most, over a forecast: it hardly reverts, and could feed on itself
 _MEAN_SIZE = 0.77  # of a standardised error
-
-
-@kernel
-def deposit_normals(
-    means: Floats, deviations: Floats, weights: Floats, batches: Indices, mass: Floats
-) -> None:
-    """Add normal distributions to `mass` (batches, nodes), in units of the grid's spacing.
-
-    `means` is shaped (draws, particles); the other inputs have one entry a particle. On an even
-    grid, a normal density follows from its neighbour by two multiplications.
-    """
-    last = mass.shape[1] - 1
-    for particle in range(len(weights)):
-        deviation, row = deviations[particle], mass[batches[particle]]
-        sharpness = 1 / deviation**2
-        decay, steps = math.exp(-sharpness), int(REACH * deviation)
-        height = weights[particle] / (len(means) * deviation * math.sqrt(2 * math.pi))
-        for mean in means[:, particle]:
-            nearest = min(max(round(mean), 0), last)
-            gap = min(max(nearest - mean, -0.5), 0.5)
-            above = below = height * math.exp(-0.5 * sharpness * gap * gap)
-            rising = math.exp(-sharpness * (0.5 + gap))
-            falling = decay / rising
-            row[nearest] += above
-            for step in range(1, steps + 1):
-                above, rising = above * rising, rising * decay
-                below, falling = below * falling, falling * decay
-                row[min(nearest + step, last)] += above
-                row[max(nearest - step, 0)] += below
 
 
 class Simulated(NamedTuple):

@@ -36,7 +36,9 @@ def from_lanes(block: Array, particles: int) -> Array:
 
 def flat(values: Array, dtype: DTypeLike = np.float32) -> Array:
     """(particles,) as (groups, 16)."""
-    return to_lanes(values[None], dtype)[:, 0]
+    if len(values) % LANES:
+        return to_lanes(values[None], dtype)[:, 0]
+    return np.array(values, dtype).reshape(-1, LANES)
 
 
 def shared(values: Array) -> Singles:

@@ -14,7 +14,15 @@ from tempervol.engine.kernels.filtering import (
     run_filter,
     simulate_backward,
 )
-from tempervol.engine.kernels.process import Law, Sites, law_of, look_ahead, next_mean, sites_of
+from tempervol.engine.kernels.process import (
+    Law,
+    Sites,
+    law_of,
+    linearise,
+    look_ahead,
+    next_mean,
+    sites_of,
+)
 from tempervol.engine.kernels.simd import LANES, Lanes, load, store, widen
 from tempervol.engine.kernels.threads import launch
 from tempervol.engine.kernels.whitening import whiten
@@ -107,6 +115,6 @@ def _log_normaliser_of_q(law: Law, sites: Sites, guide: Singles) -> Lanes:
     """Any path's log weight is this plus the path's misfit."""
     total = whiten(law, sites, sites.centre, guide[2], guide)
     for t in range(len(sites.centre)):
-        x = load(sites.centre, t)
-        total -= widen(log_misfit(law, sites, guide, t, x, next_mean(law, sites, t, x)))
+        x, line = load(sites.centre, t), linearise(law, sites, t)
+        total -= widen(log_misfit(law, sites, guide, line, t, x, next_mean(law, sites, t, x)))
     return total

@@ -77,6 +77,11 @@ class Sites(NamedTuple):
     slope: Singles
     precision: Singles
 
+    def last(self, steps: int) -> "Sites":
+        """Of sites that are shared."""
+        blocks = [block[:, -steps:] for block in self[3:]]
+        return Sites(self.form, self.exponent[-steps:], self.parts[-steps:], *blocks)
+
 
 @inline
 def law_of(laws: Singles, group: int) -> Law:
@@ -202,17 +207,26 @@ def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> None:
         precision, shift = precision * shrink, shift * shrink
 
 
-def continued(laws: Singles, sites: Sites, states: Singles) -> Singles:
-    """The laws of a window that follows these states (groups, 16), at the last of the sites."""
-    laws = laws.copy()
-    _continue(laws, sites, np.ascontiguousarray(states))
-    return laws
+def continued(laws: Singles, sites: Sites, states: Singles, back: int = 1) -> Singles:
+    """The laws of a window that follows these states (groups, 16), at the `back`-th last site."""
+    return following(laws, sites, states[:, None], back)[0]
+
+
+def following(
+    laws: Singles, sites: Sites, states: Singles, back: int = 1
+) -> tuple[Singles, Singles]:
+    """As `continued`, for several draws (groups, draws, 16) of the states. Also gives the mean of
+    the next state, less mu, after each of them."""
+    laws, means = laws.copy(), np.array(states, np.float32, order="C")
+    _continue(laws, sites, len(sites.exponent) - back, means)
+    return laws, means
 
 
 @kernel
-def _continue(laws: Singles, all_sites: Sites, states: Singles) -> None:
-    steps = len(all_sites.exponent)
+def _continue(laws: Singles, all_sites: Sites, t: int, states: Singles) -> None:
     for group in range(len(laws)):
         law, sites = law_of(laws, group), sites_of(all_sites, group)
-        store(laws[group], 3, next_mean(law, sites, steps - 1, load(states, group)))
-        store(laws[group], 4, step_variance(law, sites, steps))
+        for draw in range(states.shape[1]):
+            store(states[group], draw, next_mean(law, sites, t, load(states[group], draw)))
+        store(laws[group], 3, load(states[group], 0))
+        store(laws[group], 4, step_variance(law, sites, t + 1))

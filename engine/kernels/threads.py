@@ -52,6 +52,10 @@ def launch(
     shapes with 16 lanes as a last axis.
     """
     threads = _affordable(groups, steps)
+    if threads == 1 and steps < _STEPS_A_PIECE:
+        look_up()
+        kernel(0, groups, *inputs, *[np.empty((*shape, LANES), scratch_type) for shape in scratch])
+        return
     pieces = min(steps // _STEPS_A_THREAD, threads * _PIECES_A_THREAD) if threads > 1 else 1
     size = -(-groups // max(pieces, steps // _STEPS_A_PIECE))
     share = -(-groups // threads)  # threads that start far apart do not wait on the same new pages

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from tempervol.engine.evaluation.scores import Score
 from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.summaries import Summary
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.models.fit import Health, Snapshot
 from tempervol.engine.models.one_series import OneSeriesFit, OneSeriesModel
 from tempervol.engine.models.series import SeriesFit, SeriesModel
@@ -172,8 +173,8 @@ class EnsembleFit(OneSeriesFit):
         worst = min(states, key=lambda each: (not each.collapsed, each.diversity / each.particles))
         return replace(worst, recoveries=self.recoveries)
 
-    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
-        found = (warning for fit in self._fits for warning in fit.warnings(intraday=intraday))
+    def _own_warnings(self) -> list[ModelWarning]:
+        found = (warning for fit in self._fits for warning in fit._own_warnings())
         return [*{warning.code: warning for warning in found}.values()]
 
     def _smoothed(self, first: int, last: int | None, size: float) -> list[Summary]:

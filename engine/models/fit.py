@@ -5,7 +5,6 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, cast
 
 import numpy as np
@@ -25,6 +24,7 @@ from tempervol.engine.forecast import min_variance
 from tempervol.engine.forecast.joint import JointForecast, Portfolio
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.summaries import Summary, summarise
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.models.display import FitSummary, call_of, summary_table
 from tempervol.engine.smc.streams import Streams
 from tempervol.engine.smc.tempering import OnStage

@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Generic, Literal, Self, get_args
 
 import numpy as np
@@ -15,9 +14,11 @@ from tempervol.engine.data.measures import Measure
 from tempervol.engine.errors import require
 from tempervol.engine.evaluation import quantile_summaries
 from tempervol.engine.evaluation.scores import Outlook, Score, surprise
+from tempervol.engine.evaluation.warnings import ModelWarning, review
 from tempervol.engine.forecast.joint import SingleSeries
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.forecast.summaries import Summary
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.models.fit import Fit, FitType, Model
 
 _LEAST_CHANCE = 1e-6  # below this the cloud's own estimate is the better one
@@ -70,6 +71,13 @@ class OneSeriesFit(Fit):
     @abstractmethod
     def _smoothed(self, first: int, last: int | None, size: float) -> list[Summary]:
         """The volatility of a position of this size."""
+
+    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
+        return [*review(self._data, self.model.unit, intraday), *self._own_warnings()]
+
+    @abstractmethod
+    def _own_warnings(self) -> list[ModelWarning]:
+        """Those that are not about the returns alone."""
 
     def for_bar(self, time: Any) -> Self:
         if not self.model.seasonality:

@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -20,6 +19,7 @@ from tempervol.engine.distributions.priors import Prior, Priors, in_percent
 from tempervol.engine.errors import InvalidInputError, require
 from tempervol.engine.forecast.prediction import NO_BASELINE, ProcessHead
 from tempervol.engine.kernels.baseline import Baseline
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.models.fit import Fit, Health, MismatchError, Model, Snapshot
 from tempervol.engine.samplers import mcmc, recovery
 from tempervol.engine.samplers.base import Variant
@@ -265,7 +265,6 @@ class CloudFit(Fit):
         diversity = 1.0 if cloud.has_collapsed else cloud.diversity
         return Health(cloud.particles, cloud.ess, diversity, cloud.has_collapsed, self.recoveries)
 
-    @one_blas_thread()
     def _advance(self, data: Data, on_stage: OnStage | None) -> tuple[Self, TemperingResult]:
         model, streams = self.model, Streams(self.model.seed, len(data))
         likelihood, jacobians = model._likelihood(data)

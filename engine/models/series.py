@@ -25,6 +25,7 @@ from tempervol.engine.models.one_series import OneSeriesFit, OneSeriesModel
 from tempervol.engine.models.sampled import CloudFit, SampledModel
 from tempervol.engine.models.scaling import Scaling
 from tempervol.engine.smc.cloud import Cloud
+from tempervol.engine.smc.streams import LazyGenerator
 from tempervol.engine.smc.tempering import OnStage, TemperingResult
 from tempervol.engine.structures.process import Observed
 from tempervol.engine.structures.structure import Likelihood
@@ -48,23 +49,22 @@ class SeriesFit(CloudFit, OneSeriesFit):
         )
         return [each for draws in volatilities for each in summarise(draws, self._cloud.weights)]
 
-    def warnings(self, *, intraday: bool = False) -> list[ModelWarning]:
-        data, model = self._data, self.model
-        found = [*warnings.review(data, model.unit, intraday), *warnings.review_cloud(self._cloud)]
+    def _own_warnings(self) -> list[ModelWarning]:
+        data, model, found = self._data, self.model, warnings.review_cloud(self._cloud)
         if regression := model._structure.regression:
             design = regression.design(data.covariates[data.informative])
             return [*found, *warnings.review_design(design, regression.prior.names)]
         return [*found, *warnings.review_prior(data, model._priors.mu)]
 
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
-        cloud, rng = self._cloud, self._forecast_rng()
+        cloud, rng = self._cloud, LazyGenerator(self._forecast_rng)
         head, pattern = self._head(0, cloud.parameters, cloud.ends[0]), self._pattern(horizon)
         weights, locations = self._means(horizon, cumulative, covariates, rng)
         if not cumulative:
             law = predict_step(head, weights, locations, horizon, rng)
             return law._times(self._scale * pattern[-1])
         locations = None if locations is None else locations * pattern.mean()
-        law = predict_sum(replace(head, pattern=pattern), weights, locations, horizon, rng)
+        law = predict_sum(replace(head, pattern=pattern), weights, locations, horizon, rng.made)
         return law._times(self._scale)
 
     def _trajectories(self, covariates: Floats, paths: int, rng: np.random.Generator) -> Floats:
@@ -102,10 +102,10 @@ class SeriesFit(CloudFit, OneSeriesFit):
     def _head(self, process: int, parameters: Floats, ends: Singles) -> ProcessHead:
         rule, lead = self.model._rule, self._notes["lead"]
         state = self._notes["baseline"][1:].tolist() if rule.power else [0.0]
-        return replace(
-            super()._head(process, parameters, ends),
-            lead=Observed.of(lead[:1], lead[1:]),
-            baseline=Baseline(rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE,
+        baseline = Baseline(rule, *state) if state[0] >= OPENING_RETURNS else NO_BASELINE
+        head = super()._head(process, parameters, ends)
+        return ProcessHead(
+            head.process, head.parameters, ends, Observed.of(lead[:1], lead[1:]), baseline
         )
 
     @property
@@ -114,7 +114,7 @@ class SeriesFit(CloudFit, OneSeriesFit):
         return self.model._per_percent * float(root)
 
     def _means(
-        self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
+        self, horizon: int, cumulative: bool, covariates: Floats, rng: LazyGenerator
     ) -> tuple[Floats, Floats | None]:
         """The weights of the particles, and their means of what is forecast, unless those are 0."""
         cloud, structure = self._cloud, self.model._structure

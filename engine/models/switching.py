@@ -13,6 +13,7 @@ from tempervol.engine.errors import require
 from tempervol.engine.forecast.prediction import VARIANCE_PATHS
 from tempervol.engine.models.series import SeriesFit, SeriesModel
 from tempervol.engine.smc.cloud import Cloud
+from tempervol.engine.smc.streams import LazyGenerator
 from tempervol.engine.structures.switching import NAMES, Switching
 
 
@@ -77,7 +78,7 @@ class SwitchingFit(SeriesFit):
         return {"regimes": self._probabilities(self._cloud.ends[1, :1])[0].tolist()}
 
     def _means(
-        self, horizon: int, cumulative: bool, covariates: Floats, rng: np.random.Generator
+        self, horizon: int, cumulative: bool, covariates: Floats, rng: LazyGenerator
     ) -> tuple[Floats, Floats]:
         cloud, step = self._cloud, self._structure.chance_of_one
         means, now = cloud.parameters[-4:-2], cloud.ends[1, 0] if self.t else None
@@ -89,6 +90,6 @@ class SwitchingFit(SeriesFit):
         draws = len(cloud.ends[0]) * max(VARIANCE_PATHS // cloud.ends[0].size, 1)
         ones = np.zeros((draws, cloud.particles))
         for _ in range(horizon):
-            now = (rng.random(ones.shape) < step(cloud.parameters, now)).astype(np.float32)
+            now = (rng.made.random(ones.shape) < step(cloud.parameters, now)).astype(np.float32)
             ones += now
         return cloud.weights, horizon * means[0] + ones * (means[1] - means[0])

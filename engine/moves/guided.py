@@ -11,12 +11,13 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.kernels.generator import seed_streams
+from tempervol.engine.kernels.guiding import typical_law
 from tempervol.engine.kernels.layout import flat
 from tempervol.engine.kernels.whitening import draw_paths, transport_paths, weigh_paths
 from tempervol.engine.moves import gibbs
 from tempervol.engine.moves.target import Target
 from tempervol.engine.structures.process import Observed, VolatilityProcess
-from tempervol.engine.variational.guide import Guide, own_guides, shared_guide, typical_law
+from tempervol.engine.variational.guide import Guide, own_guides, shared_guide
 from tempervol.engine.variational.student import Student
 
 _FEW_RETURNS = 50

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.samplers import windows
 from tempervol.engine.samplers.base import NewestRow, Variant
 from tempervol.engine.smc.cloud import Cloud
@@ -16,6 +17,7 @@ class PaperVariant(Variant):
     def schedule(self) -> Schedule:
         return Schedule(self.sampler.ess_target or 0, multinomial, adaptive=self.sampler.tempering)
 
+    @one_blas_thread()
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
     ) -> TemperingResult:

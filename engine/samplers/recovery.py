@@ -10,6 +10,7 @@ from functools import partial
 
 from numpy.linalg import LinAlgError
 
+from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.samplers.base import Variant
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.streams import Streams
@@ -44,6 +45,7 @@ def update(
     return _refit(variant, likelihood, streams, on_stage, first)
 
 
+@one_blas_thread()
 def _refit(
     variant: Variant,
     likelihood: Likelihood,

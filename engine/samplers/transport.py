@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles
+from tempervol.engine.kernels.guiding import typical_law
 from tempervol.engine.kernels.layout import flat
 from tempervol.engine.kernels.process import Sites
 from tempervol.engine.kernels.threads import each
@@ -20,7 +21,7 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.tempering import Reweighting
 from tempervol.engine.structures.process import Observed
 from tempervol.engine.structures.structure import Structure, Window
-from tempervol.engine.variational.guide import Guide, own_guides, shared_guide, typical_law
+from tempervol.engine.variational.guide import Guide, own_guides, shared_guide
 
 _MOST_NEWTON_STEPS = 30
 

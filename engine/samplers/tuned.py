@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from tempervol.engine.arrays import Singles
+from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.threads import each
-from tempervol.engine.samplers import windows
+from tempervol.engine.samplers import ordinary_row, windows
 from tempervol.engine.samplers.base import NewestRow, Variant
 from tempervol.engine.samplers.factor_bridge import FactorBridge
 from tempervol.engine.samplers.series_bridge import SeriesBridge
@@ -57,8 +58,15 @@ class TunedVariant(Variant):
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
     ) -> TemperingResult:
+        if ordinary_row.suits(self, likelihood) and (
+            quick := ordinary_row.absorb(self, cloud, likelihood, streams)
+        ):
+            if on_stage:
+                on_stage(1, 1.0)
+            return quick
         return self._update(cloud, likelihood, streams, on_stage, self.sampler.tempering)
 
+    @one_blas_thread()
     def _update(
         self,
         cloud: Cloud,

@@ -1,8 +1,9 @@
 """The weighted sample of parameters and paths."""
 
+import math
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from tempervol.engine.arrays import Array, Floats, Indices, Singles
 from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.threads import each
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.smc.paths import Paths
 
 _NO_SPREAD = 1e-7  # as a share of a parameter's size: what single precision can tell apart
@@ -61,7 +63,7 @@ class Cloud:
     def weights(self) -> Floats:
         return np.exp(self.log_weights)
 
-    @property
+    @cached_property
     def ess(self) -> float:
         """The effective sample size."""
         return float(1 / np.square(self.weights).sum())
@@ -74,8 +76,8 @@ class Cloud:
 
     @cached_property
     def is_finite(self) -> bool:
-        parts = self.parameters, self.weights, self.ends, self.log_evidence
-        return all(np.isfinite(part).all() for part in parts)
+        parts = self.parameters, self.weights, self.ends
+        return math.isfinite(self.log_evidence) and all(np.isfinite(part).all() for part in parts)
 
     @cached_property
     def has_collapsed(self) -> bool:
@@ -94,10 +96,14 @@ class Cloud:
         if not np.isfinite(peak):  # NaN anywhere lands here too
             raise FloatingPointError(f"the particle weights are not finite: the largest is {peak}")
         gain = float(peak + np.log(np.exp(log_weights - peak).sum()))
-        return replace(self, log_weights=log_weights - gain, log_evidence=self.log_evidence + gain)
+        evidence = self.log_evidence + gain
+        return type(self)(self.parameters, log_weights - gain, self.paths, self.ends, evidence)
 
     def plus_evidence(self, log_factor: float) -> Self:
-        return replace(self, log_evidence=self.log_evidence + log_factor)
+        """It keeps what has been worked out of the particles."""
+        cloud = copy(self)
+        object.__setattr__(cloud, "log_evidence", self.log_evidence + log_factor)
+        return cloud
 
     def resampled(self, ancestors: Indices) -> Self:
         size = sum(block.size for paths in self.paths for block in paths.blocks)

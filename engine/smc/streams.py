@@ -1,8 +1,11 @@
 """Random streams keyed by their place in the run, so that no generator's state is ever stored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+
+from tempervol.engine.lazy import cached_property
 
 
 @dataclass(frozen=True)
@@ -32,3 +35,14 @@ class Streams:
         again = (self.attempt,) if self.attempt else ()
         key = np.random.SeedSequence(self.seed, spawn_key=(self.t, purpose, number, *again))
         return np.random.Generator(np.random.PCG64(key))
+
+
+@dataclass(frozen=True)
+class LazyGenerator:
+    """For work that seldom draws: keying a stream takes as long as a one-step forecast's sums."""
+
+    make: Callable[[], np.random.Generator]
+
+    @cached_property
+    def made(self) -> np.random.Generator:
+        return self.make()

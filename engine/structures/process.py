@@ -147,6 +147,10 @@ class VolatilityProcess:
         nothing = np.zeros((1, len(exponents), LANES), np.float32)
         return Sites(self.form, exponents, parts, residuals, measurements, *[nothing] * 3)
 
+    @cached_property
+    def unseen_row(self) -> Sites:
+        return self.sites(NOTHING)
+
     def at_returns(self, path: Singles) -> Singles:
         """The states that scale a return."""
         return np.ascontiguousarray(path[:, self.stride - 1 :: self.stride])

@@ -6,16 +6,15 @@ import numpy as np
 from scipy import optimize
 
 from tempervol.engine.arrays import Floats, Singles
-from tempervol.engine.kernels.layout import flat, group_count
+from tempervol.engine.kernels.guiding import span_cuts
+from tempervol.engine.kernels.layout import group_count
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.process import Sites
 from tempervol.engine.kernels.simd import LANES
 from tempervol.engine.kernels.site_approximations import fit_site_approximations
-from tempervol.engine.structures.process import ROW, VolatilityProcess, typical_log_variance
+from tempervol.engine.structures.process import VolatilityProcess, typical_log_variance
 from tempervol.engine.variational.student import Student
 
-_MISFIT_A_SPAN = 0.1  # the variance of the log weights that the filter lets build up
-_LONGEST_SPAN = 100
 _MOST_ROUNDS, _ROUNDS_A_PARTICLE = 60, 2
 _FEWEST_WITH_A_MEAN = 10
 _WIDEST = 100.0  # the variance of a state under q
@@ -28,10 +27,8 @@ class Guide:
 
     @classmethod
     def blank(cls, sites: Sites, groups: int) -> "Guide":
-        centre, slope, precision, variances = np.zeros(
-            (4, groups, len(sites.exponent), LANES), "f4"
-        )
-        return cls(sites._replace(centre=centre, slope=slope, precision=precision), variances)
+        blank = np.zeros((4, groups, len(sites.exponent), LANES), np.float32)
+        return cls(Sites(*sites[:-3], blank[0], blank[1], blank[2]), blank[3])
 
     def expected_precisions(self, process: VolatilityProcess) -> Floats:
         """Of a shared guide: the mean of exp(-x) at each return."""
@@ -40,24 +37,7 @@ class Guide:
 
     def filter(self, particles: int) -> Filter:
         """A filter that resamples whenever enough misfit has built up."""
-        # The first term that a site approximation misses is cubic, with this variance.
-        precision, variance = self.sites.precision[0, :, 0], self.variances[0, :, 0]
-        misfit = np.square(precision.astype(float)) * variance.astype(float) ** 3 / 6
-        spans = np.floor(np.cumsum(np.fmin(misfit / _MISFIT_A_SPAN, 1) + 1 / _LONGEST_SPAN))
-        cuts = np.flatnonzero(np.diff(spans[:-1], prepend=0)) + 1
-        return Filter(self.sites, np.concatenate(([0], cuts, [len(spans)])), particles)
-
-
-def typical_law(laws: Singles, weights: Floats | None = None) -> Singles:
-    """One law to stand for the cloud's. Its first state has their whole spread."""
-    shares = (
-        np.full(laws[:, 0].shape, 1 / laws[:, 0].size) if weights is None else flat(weights, float)
-    )
-    mean = np.einsum("grl,gl->r", laws, shares / shares.sum())
-    starts = laws[:, ROW["mu"]] + laws[:, ROW["first_mean"]]
-    between = (np.square(starts - mean[ROW["mu"]] - mean[ROW["first_mean"]]) * shares).sum()
-    mean[ROW["first_variance"]] = min(mean[ROW["first_variance"]] + between, 100)
-    return np.repeat(mean.astype(np.float32), LANES).reshape(1, -1, LANES)
+        return Filter(self.sites, span_cuts(self.sites.precision, self.variances), particles)
 
 
 def shared_guide(process: VolatilityProcess, law: Singles, sites: Sites) -> Guide:

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from tempervol.engine.data.data import LARGEST_COVARIATE
 from tempervol.engine.data.units import largest_return
 from tempervol.service.errors import InvalidError
+from tempervol.service.schemas.joined import joined_at
 from tempervol.service.schemas.spec_parts import Strict
 from tempervol.service.schemas.specs import BaseSpec, Input
 
@@ -41,8 +42,11 @@ def _check_time(time: str) -> str:
     return time
 
 
+Time = Annotated[str, AfterValidator(_check_time)]
+
+
 class Row(Strict):
-    time: Annotated[str, AfterValidator(_check_time)] | None = Field(
+    time: Time | None = Field(
         None, description="ISO 8601; UTC unless it has a zone. On all of a model's rows or none."
     )
     value: float | None = Field(None, description="For one series. Null is a missing value.")
@@ -96,13 +100,14 @@ def _values(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
     if spec.columns is not None:
         if row.values is None or "value" in row.model_fields_set or row.covariates:
             raise InvalidError(f'{label} must have "values", an object with each series by name.')
-        check_names(row.values, spec.columns, label, "series", " Send null for a missing value.")
+        named = {*row.values, *joined_at(spec)}  # a feed may not know of those added since
+        check_names(named, spec.columns, label, "series", " Send null for a missing value.")
         for name, form in zip(spec.columns, spec.inputs, strict=True):
-            _check_value(spec, form, row.values[name], f"{label}, in {name},")
-        return {"values": {name: row.values[name] for name in spec.columns}}
+            check_value(spec, form, row.values.get(name), f"{label}, in {name},")
+        return {"values": {name: row.values[name] for name in spec.columns if name in row.values}}
     if "value" not in row.model_fields_set or row.values is not None:
         raise InvalidError(f'{label} must have one "value". Send null if the value is missing.')
-    _check_value(spec, spec.inputs[0], row.value, label)
+    check_value(spec, spec.inputs[0], row.value, label)
     given = {name: each for name, each in (row.covariates or {}).items() if each is not None}
     if row.value is None:
         given = dict.fromkeys(spec.regressors, 0.0) | given
@@ -126,7 +131,7 @@ def check_names(
         raise InvalidError(f"{label} lacks the {what} {absent[0]!r}.{mend}")
 
 
-def _check_value(spec: BaseSpec, posted: Input, value: float | None, label: str) -> None:
+def check_value(spec: BaseSpec, posted: Input, value: float | None, label: str) -> None:
     if value is None:
         return
     largest = largest_return(spec.unit)
