@@ -21,8 +21,7 @@ from tempervol.engine.kernels.simd import (
 
 def seed_streams(rng: np.random.Generator, groups: int) -> Words:
     """Fresh states, shaped (groups, 4, 16). A lane's stream is its own whichever thread runs it."""
-    bits = np.asarray(rng.bit_generator.random_raw(groups * 2 * LANES), "<u8")
-    return np.asarray(bits.view("<u4"), np.uint32).reshape(groups, 4, LANES)
+    return rng.integers(2**32, size=(groups, 4, LANES), dtype=np.uint32)
 
 
 @inline
