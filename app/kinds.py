@@ -10,11 +10,12 @@ class Kind:
     title: str
     one_series: bool = False
     panel: bool = False
+    measures: bool = False  # for one series, it takes a `measure` and a `seasonality`
 
 
 KINDS = {
-    "auto": Kind("Recommended", one_series=True, panel=True),
-    "sv": Kind("Stochastic volatility", one_series=True),
+    "auto": Kind("Recommended", one_series=True, panel=True, measures=True),
+    "sv": Kind("Stochastic volatility", one_series=True, measures=True),
     "switching_sv": Kind("Two regimes", one_series=True),
     "factor_sv": Kind("Factor model", panel=True),
     "ensemble": Kind("Ensemble"),

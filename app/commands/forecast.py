@@ -34,12 +34,16 @@ def forecast(
     options: ReadOptions,
     level: Annotated[float, typer.Option(help="The confidence of the VaR and ES.")] = 0.99,
     horizon: Annotated[int, typer.Option(help="How many returns ahead, summed.")] = 1,
-    kind: Annotated[
-        Kind | None, typer.Option(help="Default: auto for one column, factor_sv for several.")
-    ] = None,
+    kind: Annotated[Kind | None, typer.Option(help="The model. Default: auto.")] = None,
     factors: Annotated[
         int | None, typer.Option(min=1, help="K, for the kind factor_sv, which it implies.")
     ] = None,
+    measure: Annotated[
+        bool, typer.Option(help="Use the highs and lows, or a realized variance, if there are any.")
+    ] = True,
+    seasonality: Annotated[
+        bool, typer.Option(help="Learn the daily pattern of bars that are shorter than a day.")
+    ] = True,
     positions: Annotated[
         Path | None,
         typer.Option(exists=True, dir_okay=False, help="A file of positions, for risk in money."),
@@ -62,7 +66,7 @@ def forecast(
     from tempervol.service.importing.files import suggest
     from tempervol.service.importing.positions import holding_for
     from tempervol.service.schemas.queries import PortfolioQuery
-    from tempervol.service.schemas.specs import stored_spec
+    from tempervol.service.schemas.specs import new_spec
     from tempervol.web import pages
 
     try:
@@ -85,14 +89,16 @@ def forecast(
         table.report.choose("rows from", since, "the whole file would be slow to fit", "since")
     report_reading(table)
     suggestion = suggest(table, chosen)
-    settings = {**suggestion.settings, "id": _name(files), "seed": seed}
+    declined = [name for name, on in (("measure", measure), ("seasonality", seasonality)) if not on]
+    settings = {name: each for name, each in suggestion.settings.items() if name not in declined}
+    settings |= {"id": _name(files), "seed": seed}
     settings |= {"factors": factors} if factors else {}
     if chosen and chosen not in kinds.offered(panel="series" in settings):
         wanted = "one column" if "series" in settings else "several columns"
         fail(f"The kind {chosen} takes {wanted}. Choose with `column=NAME`.")
     table = replace(table, unit_guessed=False)  # the model takes the guess, so cannot confirm it
     try:
-        spec = stored_spec(settings)
+        spec = new_spec(settings)
         column = None if spec.columns else next(iter(table.columns))
         held = holding_for(spec, load_bytes(positions), column) if positions else None
         overview = fitted_overview(spec, table, suggestion.score_last, query, held)

@@ -11,6 +11,11 @@ from rich.text import Text
 from tempervol.commands.reading import for_terminal
 
 _MOST_POSITIONS = 30
+_USES = {
+    "range": "It also reads each row's high and low.",
+    "realized_variance": "It also reads each row's realized variance.",
+    "time_of_day": "It follows the pattern of volatility by time of day.",
+}
 _COLOURS = {
     "sound": "green",
     "pass": "green",
@@ -28,6 +33,7 @@ def summary(overview: dict[str, Any]) -> dict[str, Any]:
     found = {
         **overview.get("risk", {}),
         **{name: model[name] for name in ("warnings", "kind", "seed", "observations")},
+        **{name: model[name] for name in ("input", "measure", "seasonality") if model.get(name)},
         **{name: overview[name] for name in ("verdict", "backtest", "file") if name in overview},
     }
     if "panel" in overview:
@@ -48,6 +54,8 @@ def print_risk(overview: dict[str, Any]) -> None:
         f"\nRisk of {span}{' returns' * (overview['horizon'] > 1)} after {after}", style="bold"
     )
     console.print(f"{model['observations']:,} returns, kind {model['kind']}, seed {model['seed']}")
+    for used in filter(None, (model.get("measure"), model.get("seasonality"))):
+        console.print(_USES[used])
     if "book" in overview:
         _print_book(console, overview["book"], overview["level"])
         console.print("\nThe model", style="bold")

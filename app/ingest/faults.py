@@ -17,8 +17,10 @@ SETTLED = "This no longer bears on the forecast."
 
 _BEFORE, _NEAR, _FEWEST_AROUND = 30, 5, 8
 _TICK_SIZE, _TICK_LEFT = 10.0, 0.2  # in mean absolute moves; the share that may stay undone
+_LEVEL_TICK_SIZE, _RUN_SIZE, _SMALLEST_RUN = 15.0, 20.0, 0.1  # news of rates is often taken back
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 1000])
 _HUNDRED, _SWITCH_TOLERANCE = np.log(100), 0.25
+_NO_CRASH = np.log(12)
 _BLOCK, _OTHER_UNIT = 20, np.log(40)
 LONGEST_HOLIDAY, _STEPS_IN_A_HOLE, STEPS_COMPARED = 14 * DAY, 4, 9
 _STALE = 20  # rows, in which the forecast still leans on those before a hole
@@ -87,6 +89,8 @@ def find_faults(track: Track, stamps: Integers | None, label: Label) -> list[Fau
     for place, _ in ticks:
         moves[place : place + 2] = 0
     found += [fault for _, fault in ticks]
+    if track.cumulative:
+        found += _runs_of_ticks(track, moves, label)
     if track.form == "prices":
         found += _rescalings(track, moves, label)
     elif not track.cumulative:
@@ -176,10 +180,10 @@ def _ticks(track: Track, moves: Floats, label: Label) -> Iterator[tuple[int, Fau
     places = places[(pair[places] > _TICK_SIZE / 3 * beside) | (places < 2)]
     if len(places) > _MOST_EXAMINED:
         places = np.sort(places[np.argsort(pair[places])[-_MOST_EXAMINED:]])
-    done = -1
+    done, least = -1, _LEVEL_TICK_SIZE if track.form == "levels" else _TICK_SIZE
     for place in places[pair[places] > 0].tolist():
         usual, count = _usual(sizes, place, place + 2)
-        if place <= done or count < _FEWEST_AROUND or pair[place] < _TICK_SIZE * usual:
+        if place <= done or count < _FEWEST_AROUND or pair[place] < least * usual:
             continue
         done = place + 1
         row, following = track.rows[place + track.cumulative :][:2].tolist()
@@ -198,6 +202,28 @@ def _ticks(track: Track, moves: Floats, label: Label) -> Iterator[tuple[int, Fau
         yield place, Fault("tick", track.name, what, rows, following, row + BEARS_FOR)
 
 
+def _runs_of_ticks(track: Track, moves: Floats, label: Label) -> Iterator[Fault]:
+    """A bad value that stands for two or three rows. This takes its jumps out of `moves`."""
+    sizes = np.abs(moves)
+    for length in (2, 3) if len(moves) > _FEWEST_AROUND + 3 else ():
+        pair = np.minimum(sizes[:-length], sizes[length:])
+        between = np.maximum(sizes[1 : 1 - length], sizes[length - 1 : -1])
+        undone = np.abs(moves[:-length] + moves[length:]) < _TICK_LEFT * pair
+        if track.form == "prices":  # a hundred is a switch of unit
+            undone &= (pair > _SMALLEST_RUN) & (np.abs(pair - _HUNDRED) > _SWITCH_TOLERANCE)
+        for place in np.flatnonzero(undone & (5 * between < pair))[-_MOST_EXAMINED:].tolist():
+            usual, count = _usual(sizes, place, place + length + 1)
+            if count >= _FEWEST_AROUND and pair[place] >= _RUN_SIZE * usual and moves[place]:
+                *rows, following = track.rows[place + 1 : place + length + 2].tolist()
+                before, wrong, after = track.values[[place, place + 1, place + length + 1]]
+                what = (
+                    f"{quote(track.name)} goes from {before:g} to {wrong:g} at {label(rows[0])}, "
+                    f"and back to {after:g} at {label(following)}, like {length} bad ticks."
+                )
+                moves[[place, place + length]] = 0
+                yield Fault("tick", track.name, what, tuple(rows), following, rows[0] + BEARS_FOR)
+
+
 def _rescalings(track: Track, moves: Floats, label: Label) -> Iterator[Fault]:
     """Lasting jumps of a price: by a hundred, or by a round ratio between calm days."""
     sizes = np.abs(moves)
@@ -214,6 +240,10 @@ def _rescalings(track: Track, moves: Floats, label: Label) -> Iterator[Fault]:
             continue
         ratio = _SPLITS[np.abs(np.log(_SPLITS) - size).argmin()]
         usual, moving = _usual(sizes, place, place + 1)
+        if size > _NO_CRASH and size > 50 * usual > 0 and abs(size - np.log(ratio)) > 0.12:
+            what, factor = f"{jump}, like a change of currency or unit.", np.exp(moves[place])
+            yield Fault("switch", track.name, what, (row,), row, row + BEARS_FOR, float(factor))
+            continue
         # A rate stands still between its steps, and nobody splits a share that is so cheap.
         if 2 * moving < min(len(sizes) - 1, _BEFORE) or (
             moves[place] < 0 and track.values[place] < 5

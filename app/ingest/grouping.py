@@ -15,6 +15,7 @@ from tempervol.ingest.vocabulary import Role
 
 _PAIRS_COMPARED = 200
 _FEWEST_IN_A_SERIES = 4
+_CYCLES = (5, 7, 12)  # the days of a week, and the months
 
 
 def series_column(
@@ -88,21 +89,25 @@ def _splits(body: Grid, column: Column, value: Column, timed: bool, one_asset: b
     apart = _are_apart(body.column(value.index), names, changes)
     if _named(column):
         return bool(apart or not timed or not in_blocks or (apart is None and not one_asset))
-    if column.is_numeric and not ((in_blocks or in_turn) and len(names[0]) > 2):
+    if column.is_numeric and not (in_blocks or in_turn):
         return False
-    if apart or timed or not (in_blocks or in_turn):
+    if column.is_numeric and len(names[0]) <= 2:  # perhaps a flag, or the day of the week
+        if timed or set(names.unique()) == {"0", "1"} or len(sizes) in _CYCLES * in_turn:
+            return False
+    elif apart or timed or not (in_blocks or in_turn):
         return bool(apart and (not in_blocks or (sizes >= _FEWEST_IN_A_SERIES).all()))
-    if in_blocks and sizes.n_unique() == 1:
+    elif in_blocks and sizes.n_unique() == 1:
         return True
-    if apart is None:
-        labels = listing(names.unique(maintain_order=True))
-        raise ReadError(
-            f"{quote(column.name)} repeats the labels {labels}, "
-            f"which may name several series. Set `series_column={column.name}` if they do, or "
-            "`series_column=none`.",
-            option="series_column",
-        )
-    return False
+    if apart:
+        return True
+    if apart is False and (len(sizes) in _CYCLES if in_turn else column.is_numeric):
+        return False
+    raise ReadError(
+        f"{quote(column.name)} repeats the labels {listing(names.unique(maintain_order=True))}, "
+        f"which may name several series. Set `series_column={column.name}` if they do, or "
+        "`series_column=none`.",
+        option="series_column",
+    )
 
 
 def _are_apart(cells: pl.Series, names: pl.Series, changes: pl.Series) -> bool | None:

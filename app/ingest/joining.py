@@ -56,6 +56,8 @@ def join(tables: Mapping[str, Table], options: ReadOptions, report: Report) -> T
         unit_guessed=all(table.unit_guessed for table in every),
         levels=tuple(name for name in levels if name in columns),
         bars={name: each for name, each in bars.items() if name in columns},
+        realized={},
+        offsets=None,
         accepted=tuple(accepted),
     )
 

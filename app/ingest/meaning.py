@@ -15,6 +15,7 @@ from tempervol.ingest.vocabulary import PRICE_ROLES, Role, names_a_level, names_
 
 ENOUGH_ROWS = 30
 _FEWEST_TO_TELL = 10
+_BASIS_POINTS = re.compile(r"(?i)ret.*(?:(?<![a-z])bps?(?![a-z])|basis.?point)")
 _RETURN_CODES = (-66.0, -77.0, -88.0, -99.0)  # gaps, in research databases
 
 
@@ -69,6 +70,9 @@ def as_net_returns(every: list[Series], options: ReadOptions, report: Report) ->
             report.choose("returns", f"gross, so {base:g} was taken off", reason, "returns_are")
             unit: Unit = "decimal" if base == 1 else "percent"
             series = replace(series, values=np.round(values - base, 14), unit=unit)
+        elif _BASIS_POINTS.search(series.field) and not options.unit:
+            report.choose("basis points", "divided by 100", "from the column's name", "unit")
+            series = replace(series, values=np.round(values / 100, 14), unit="percent")
         elif (values <= max(_RETURN_CODES)).any() and sizes.robust_size(
             values
         ) < sizes.PERCENT_ABOVE:
@@ -109,6 +113,13 @@ def settle_unit(
                 "unit_uncertain",
                 f"{sizes.either_unit(size)} They were read as {unit}. "
                 "Set `unit=percent` or `unit=decimal`.",
+            )
+        elif unit == "percent" and daily > sizes.LARGE_FOR_PERCENT:
+            report.warn(
+                "unit_uncertain",
+                f"A typical value is {size:.2g}. It was read as {size:.2g}% a step, which few "
+                "assets move, and may be money or basis points. Set `unit=percent`, or "
+                "`unit=absolute` for figures in the values' own unit.",
             )
     moving = {series.name: own for series, own in zip(every, each, strict=True) if own}
     small, big = (pick(moving, key=moving.__getitem__, default="") for pick in (min, max))
@@ -191,6 +202,8 @@ def _vote(series: Series, timed: bool, report: Report) -> tuple[Input, str]:
         )
     if persistent and negative >= 0.02:
         return "levels", "each value is near the last, and some are below zero"
+    if names_money(series.field) and re.search("(?i)cum|running|[ym]td", series.field):
+        return "levels", "named as a running total of profit and loss"
     if names_a_level(series.field, middle) and (persistent or negative < 0.1):
         return "levels", "named as a yield or a spread"
     if series.unit == "percent":
@@ -201,7 +214,7 @@ def _vote(series: Series, timed: bool, report: Report) -> tuple[Input, str]:
     if (negative >= 0.1 and around_zero) or (names_money(series.field) and not persistent):
         return "returns", f"{negative:.0%} of the values are negative"
     jumpy = len(values) > 1 and np.median(np.abs(np.diff(values))) > 0.25 * abs(middle)
-    if jumpy or (long and not persistent and abs(middle - 1) < 0.02):
+    if jumpy or (long and _gross_base(values)):
         report.warn(
             "input_uncertain", _doubt(series, "prices, being positive", "rates or gross returns")
         )

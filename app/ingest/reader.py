@@ -29,10 +29,10 @@ from tempervol.ingest.sources import (
     choose_sources,
     list_sources,
 )
-from tempervol.ingest.table import Floats, Table
+from tempervol.ingest.table import Floats, Integers, Table
 from tempervol.ingest.timeline import Timeline, find_timelines
 from tempervol.ingest.times import Times, parse_times, to_iso
-from tempervol.ingest.vocabulary import Role
+from tempervol.ingest.vocabulary import Role, names_a_realized_variance
 from tempervol.ingest.workbooks import read_workbook
 
 _GAPS_LISTED = 5
@@ -68,7 +68,8 @@ def read(
         chosen = choose_among_files(sources, options.column, file, report)
         own = tuple(source.name for source in chosen if source.name in options.levels)
         options = options.model_copy(update={"levels": own})
-    every, zoned = _parse(body, chosen, sources, timelines, options, report)
+    every, clocks = _parse(body, chosen, sources, timelines, options, report)
+    zoned = any(times.zoned for times in clocks)
     if options.since:
         every = from_date(every, options.since, timed, report)
     names = [series.name for series in every]
@@ -86,11 +87,24 @@ def read(
             option="column",
         )
     _note_gaps(every, report)
+    if len(every) == 1 and (every[0].bars is not None or every[0].realized is not None):
+        what = "highs and lows" if every[0].realized is None else "realized variances"
+        report.choose("second measurement", what, "for a model with a measure")
     table = _understood(every, timed, zoned, options, report)
+    if zoned and len(clocks) == 1:
+        table = replace(table, offsets=_offsets(clocks[0], table))
     if options.column:
         gaps = np.full(len(table), np.nan)
         table = replace(table, columns={name: table.columns.get(name, gaps) for name in names})
     return replace(table, available=[source.name for source in sources])
+
+
+def _offsets(times: Times, table: Table) -> Integers | None:
+    if times.offsets is None or table.stamps is None:
+        return None
+    stamps = times.stamps.to_numpy()
+    order = np.argsort(stamps, kind="stable")
+    return np.asarray(times.offsets.to_numpy()[order[np.searchsorted(stamps[order], table.stamps)]])
 
 
 def _understood(
@@ -137,6 +151,7 @@ def _understood(
         stamps=stamps if timed else None,
         levels=tuple(name for name, own in inputs.items() if own == "levels"),
         bars={series.name: series.bars for series in every if series.bars is not None},
+        realized={s.name: s.realized for s in every if s.realized is not None},
         return_type=return_type,
         accepted=tuple(accepted),
     )
@@ -159,8 +174,8 @@ def _parse(
     timelines: list[Timeline],
     options: ReadOptions,
     report: Report,
-) -> tuple[list[Series], bool]:
-    """Parse the chosen sources, each column once. Also tell whether the times are in UTC."""
+) -> tuple[list[Series], list[Times]]:
+    """Parse the chosen sources, and each column of times once."""
     numbers = NumberReader(body, options, report)
     clocks: dict[int, tuple[Grid, Times]] = {}
     siblings = defaultdict(list)
@@ -191,14 +206,16 @@ def _parse(
                 lines.to_numpy(),
                 stamps.to_numpy(),
                 _bars(rows, source, siblings[source.series], parsed.values),
+                _realized(rows, source, siblings[source.series]),
             )
         )
-    return every, any(times.zoned for _, times in clocks.values())
+    return every, [times for _, times in clocks.values()]
 
 
 def _bars(rows: Grid, source: Source, siblings: list[Source], close: Floats) -> Floats | None:
     """The close counts whatever is wrong with its bar, so nothing here refuses the file."""
-    if not (parts := bar_of(source, siblings)):
+    parts = bar_of(source, siblings)
+    if not parts or parts["high"].index == parts["low"].index:  # a row for each, and not a column
         return None
 
     def values(part: str) -> Floats:
@@ -209,6 +226,14 @@ def _bars(rows: Grid, source: Source, siblings: list[Source], close: Floats) -> 
 
     opens_highs_lows = np.array([values(part) for part in ("open", "high", "low")]).T
     return bars.adjusted(opens_highs_lows, close, values("close"))
+
+
+def _realized(rows: Grid, source: Source, siblings: list[Source]) -> Floats | None:
+    for other in siblings if not names_a_realized_variance(source.column.field) else ():
+        if other.column.role is Role.COUNT and names_a_realized_variance(other.column.field):
+            cells = rows.column(other.column.index)
+            return roughly(cells if source.rows is None else cells.gather(source.rows))
+    return None
 
 
 def _timed_rows(

@@ -1,5 +1,6 @@
 """What columns hold, from their values, where their names do not say."""
 
+from tempervol.ingest.total_returns import prefer_total_returns
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,21 +19,40 @@ from tempervol.ingest.numbers import roughly
 from tempervol.ingest.options import Unit
 from tempervol.ingest.report import Report
 from tempervol.ingest.table import Floats
-from tempervol.ingest.vocabulary import UNADJUSTED, Role, fold, hint_of, is_total_return
+from tempervol.ingest.vocabulary import (
+    UNADJUSTED,
+    Role,
+    fold,
+    hint_of,
+    is_total_return,
+    names_a_realized_variance,
+)
 
 _ROWS_AT_EACH_END, _CELLS = 150, 20_000
 _MOST_COLUMNS_FOR_BARS = 200
 _FEWEST_TO_TELL = 8
 _SMALLEST_VOLUME = 50
+_FEW = 5  # columns; more are a panel, in which a peg or a twin is no surprise
 
 
 def with_roles(
     rows: Grid, columns: list[Column], newest_first: Callable[[], bool], report: Report
 ) -> list[Column]:
     """`rows` are those of one series, in the file's order."""
+    if any(column.role <= Role.RETURN for column in columns):
+        columns = [
+            replace(column, found=Role.COUNT) if names_a_realized_variance(column.field) else column
+            for column in columns
+        ]
     best = min(column.role for column in columns)
-    if best <= Role.RETURN or len(columns) == 1:
-        return _prefer_total_returns(rows, columns, report) if best in UNADJUSTED else columns
+    if best > Role.RETURN and len(columns) > 1:
+        columns = _by_values(rows, columns, newest_first, report)
+    return prefer_total_returns(rows, columns, report)
+
+
+def _by_values(
+    rows: Grid, columns: list[Column], newest_first: Callable[[], bool], report: Report
+) -> list[Column]:
     each_end = max(12, min(_ROWS_AT_EACH_END, _CELLS // len(columns)))
     if len(rows) > 2 * each_end:
         rows = rows.take(pl.Series([*range(each_end), *range(len(rows) - each_end, len(rows))]))
@@ -41,7 +61,7 @@ def with_roles(
     columns = _without_labels(columns, cells, values)
     if len(columns) <= _MOST_COLUMNS_FOR_BARS:
         columns = _with_bars(columns, values, newest_first, report)
-    return _with_twins_doubted(_with_volumes(columns, values), values)
+    return _with_twins_doubted(_with_counts_doubted(_with_volumes(columns, values), values), values)
 
 
 def _without_labels(columns: list[Column], cells: list[pl.Series], values: Floats) -> list[Column]:
@@ -161,15 +181,42 @@ def _with_volumes(columns: list[Column], values: Floats) -> list[Column]:
     return found
 
 
+def _with_counts_doubted(columns: list[Column], values: Floats) -> list[Column]:
+    """Beside a price or two, a column that does not wander as a price does is no second asset."""
+    places = [place for place, column in enumerate(columns) if column.role < Role.COUNT]
+    known = [values[place][~np.isnan(values[place])] for place in places]
+    if len(places) > _FEW or not all(len(v) >= _FEWEST_TO_TELL and v.min() > 0 for v in known):
+        return columns
+    moves = [np.diff(np.log(each)) for each in known]
+    whole = [bool((each == np.round(each)).all()) for each in known]
+    calmest = min((np.abs(each).mean() for each in moves if each.any()), default=0)
+    found = list(columns)
+    for place, own, is_whole in zip(places, moves, whole, strict=True):
+        counts = is_whole and not all(whole)
+        if not own.any() or (counts and (own == 0).mean() > 0.8):
+            how = "hardly ever changes, as a factor or a count of shares does"
+        elif counts and ((own > 0).all() or (own < 0).all()):
+            how = "runs one way in whole numbers, as a count does"
+        elif np.median(np.abs(own)) > max(0.1, 4 * calmest) and own[1:] @ own[:-1] < 0:
+            how = "jumps about far more than the rest, as a volume does"
+        else:
+            continue
+        if columns[place].role is Role.UNKNOWN and len(places) > 1:
+            found[place] = replace(columns[place], doubt=f"{quote(columns[place].name)} {how}")
+    return found
+
+
 def _with_twins_doubted(columns: list[Column], values: Floats) -> list[Column]:
     """A bid and an ask, or a close and its adjusted twin, are one asset and no portfolio."""
     places = [place for place, column in enumerate(columns) if column.role < Role.COUNT]
     found = list(columns)
-    for one, other in combinations(places, 2) if len(places) <= 5 else ():
+    for one, other in combinations(places, 2) if len(places) <= _FEW else ():
         quotes = columns[one].role is columns[other].role is Role.OTHER_PRICE
         middles = _medians(values[[one, other]])
-        if _move_alike(values[one], values[other]) or (
-            quotes and abs(middles[0] - middles[1]) < 0.05 * middles[0]
+        if (
+            _move_alike(values[one], values[other])
+            or _open_and_close(values[one], values[other])
+            or (quotes and abs(middles[0] - middles[1]) < 0.05 * middles[0])
         ):
             names = f"{quote(columns[one].name)} and {quote(columns[other].name)}"
             doubt = columns[one].doubt or f"{names} look like two prices of one asset"
@@ -177,48 +224,14 @@ def _with_twins_doubted(columns: list[Column], values: Floats) -> list[Column]:
     return found
 
 
-def _prefer_total_returns(rows: Grid, columns: list[Column], report: Report) -> list[Column]:
-    """Returns win over a price if they are named as total, or allow for splits and dividends."""
-    price = min(columns, key=lambda column: column.role)
-    for column in sorted(columns, key=lambda column: not is_total_return(column.field)):
-        if column.role is not Role.RETURN or re.search("ch(an)?g|var|涨跌|изм", column.field, re.I):
-            continue
-        prices, returns = (roughly(rows.column(each.index)) for each in (price, column))
-        if is_total_return(column.field) and is_an_index(returns):
-            return [replace(c, found=Role.ADJUSTED) if c is column else c for c in columns]
-        unit, differs = _compare(np.abs(prices), returns)
-        named = is_total_return(column.field) or fold(price.field) in ("prc", "dlyprc", "mthprc")
-        if (named and (returns < 0).any()) or (unit and differs):
-            reason = f"they allow for splits and dividends, as {quote(price.name)} does not"
-            report.choose("preferred", f"the returns in {quote(column.name)}", reason, "column")
-            return [
-                replace(each, unit=unit) if each is column
-                else replace(each, found=Role.OTHER_PRICE) if each.role <= Role.RETURN
-                else each
-                for each in columns
-            ]  # fmt: skip
-    return columns
-
-
-def _compare(prices: Floats, returns: Floats) -> tuple[Unit | None, bool]:
-    """The unit in which the returns are mostly the price's moves, and whether a few are not."""
-    units: tuple[tuple[Unit, int], ...] = (("decimal", 1), ("percent", 100))
-    with np.errstate(all="ignore"):
-        for way in (1, -1):
-            ratios = prices[::way][1:] / prices[::way][:-1]
-            for moves in (ratios - 1, np.log(ratios)):
-                for unit, scale in units:
-                    errors = np.abs(returns[::way][1:] / scale - moves)
-                    known = np.isfinite(errors) & (moves != 0)
-                    if known.sum() < 4:
-                        continue
-                    noise, usual = np.quantile(errors[known], 0.7), np.median(np.abs(moves[known]))
-                    if noise < 0.1 * usual:
-                        beyond = (
-                            0.002 + 10 * noise + moves[known] ** 2 / 2 * (abs(moves[known]) < 0.3)
-                        )
-                        return unit, bool((errors[known] > beyond).any())
-    return None, False
+def _open_and_close(one: Floats, other: Floats) -> bool:
+    """Whether each row of one starts about where the other ended."""
+    pair = np.array([one, other])
+    first, second = np.log(pair[:, (pair > 0).all(axis=0)])
+    if len(first) < _FEWEST_TO_TELL:
+        return False
+    nights = min(np.abs(a[1:] - b[:-1]).mean() for a, b in ((first, second), (second, first)))
+    return bool(nights < 0.7 * min(np.abs(first - second).mean(), np.abs(np.diff(first)).mean()))
 
 
 def _move_alike(one: Floats, other: Floats) -> bool:

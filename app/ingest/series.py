@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -31,6 +32,7 @@ class Series:
     lines: Integers
     stamps: Integers
     bars: Floats | None = None
+    realized: Floats | None = None
 
     def take(self, rows: Integers) -> "Series":
         return replace(
@@ -39,6 +41,7 @@ class Series:
             lines=self.lines[rows],
             stamps=self.stamps[rows],
             bars=None if self.bars is None else self.bars[rows],
+            realized=None if self.realized is None else self.realized[rows],
         )
 
 
@@ -162,9 +165,11 @@ def align(every: list[Series]) -> list[Series]:
     for series in every:
         rows = np.searchsorted(stamps, series.stamps)
         lines[rows] = np.minimum(lines[rows], series.lines)
-        bars = None if series.bars is None else spread(series.bars, rows, len(stamps))
-        values = spread(series.values, rows, len(stamps))
-        aligned.append(replace(series, values=values, lines=lines, stamps=stamps, bars=bars))
+        own = {name: getattr(series, name) for name in ("values", "bars", "realized")}
+        wide: dict[str, Any] = {
+            name: spread(each, rows, len(stamps)) for name, each in own.items() if each is not None
+        }
+        aligned.append(replace(series, lines=lines, stamps=stamps, **wide))
     return aligned
 
 

@@ -8,6 +8,7 @@ from tempervol.ingest.table import DAY, Floats, Integers
 # the two lie wild assets in decimals, and short bonds or pegged currencies in percent.
 PERCENT_ABOVE = 0.15
 DOUBTFUL = (0.035, 0.18)
+LARGE_FOR_PERCENT = 9.0
 MONEY_ABOVE = 40.0  # no asset usually moves 40% a day
 _SD_OVER_MEDIAN = 1.48
 _SHORTEST_SESSION = 0.25  # of a day

@@ -15,7 +15,7 @@ from tempervol.ingest.options import ReadOptions
 from tempervol.ingest.report import Report
 from tempervol.ingest.roles import with_roles
 from tempervol.ingest.timeline import Timeline
-from tempervol.ingest.vocabulary import UNADJUSTED, Role, find_name, fold, part_of
+from tempervol.ingest.vocabulary import UNADJUSTED, Role, find_name, fold, part_of, role_of
 
 _REASONS = {
     Role.ADJUSTED: "the adjusted close",
@@ -65,12 +65,25 @@ def list_sources(
         numeric = with_roles(rows, numeric, newest_first, report)
     if key is None:
         sources = [Source(column.name, column, column.series) for column in numeric]
+    elif _are_fields([name for name, _ in groups]):
+        report.choose("layout", "long", f"{quote(key.name)} names the fields", "series_column")
+        value = min(numeric, key=lambda column: column.role)
+        sources = [
+            Source(name, replace(value, field=name, found=None), None, rows) for name, rows in groups
+        ]
     else:
         report.choose("layout", "long", f"{quote(key.name)} names the series", "series_column")
         sources = [Source(c.name, c, name, rows) for name, rows in groups for c in numeric]
     if len({source.series for source in sources}) > 1:
         sources = [replace(s, name=f"{s.series} {s.name}") if s.series else s for s in sources]
     return _distinctly_named(sources)
+
+
+def _are_fields(labels: list[str]) -> bool:
+    """Whether a long layout's labels are such as "close" and "volume". LOW alone is a ticker."""
+    roles = [role_of(label) for label in labels]
+    known = sum(role is not Role.UNKNOWN and role <= Role.COUNT for role in roles)
+    return min(roles) <= Role.PRICE and known > max(1, len(roles) / 2)
 
 
 def choose_sources(sources: list[Source], wanted: tuple[str, ...], report: Report) -> list[Source]:
@@ -82,8 +95,8 @@ def choose_sources(sources: list[Source], wanted: tuple[str, ...], report: Repor
     else:
         chosen, reason = _preferred(sources)
     report.choose("columns", listing(source.name for source in chosen), reason, "column")
-    taken = {(source.column.index, source.series) for source in chosen}
-    left = [source.name for source in sources if (source.column.index, source.series) not in taken]
+    taken = {(s.column.index, s.column.field, s.series) for s in chosen}
+    left = [s.name for s in sources if (s.column.index, s.column.field, s.series) not in taken]
     report.skip(f"other columns: {listing(left)}", len(left))
     return _distinctly_named(chosen)
 

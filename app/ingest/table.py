@@ -1,6 +1,7 @@
 """What the reader returns."""
 
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,8 @@ class Table:
         levels: The columns that hold levels, such as yields.
         bars: For each column of prices that has them, the open, high and low, shaped (rows, 3)
             and adjusted as the close is.
+        realized: For each column that has one, the realized variance, as it was written.
+        offsets: What each row's own clock was ahead of UTC, in microseconds, if that is known.
         return_type: "log" or "simple", if the file tells which its returns are.
         accepted: The rows whose faults were accepted as right.
     """
@@ -47,6 +50,8 @@ class Table:
     stamps: Integers | None = None
     levels: tuple[str, ...] = ()
     bars: dict[str, Floats] = field(default_factory=dict)
+    realized: dict[str, Floats] = field(default_factory=dict)
+    offsets: Integers | None = None
     return_type: str | None = None
     accepted: tuple[int, ...] = ()
 
@@ -56,6 +61,13 @@ class Table:
 
     def input_of(self, name: str) -> Input:
         return "levels" if name in self.levels else self.input
+
+    def local_time(self, row: int) -> str | None:
+        """A row's time on its own clock, with the offset from UTC."""
+        if self.times is None or self.offsets is None or not self.offsets[row]:
+            return self.times[row] if self.times else None
+        zone = timezone(timedelta(minutes=int(self.offsets[row]) // (60 * SECOND)))
+        return datetime.fromisoformat(self.times[row]).astimezone(zone).isoformat()
 
     def __len__(self) -> int:
         return len(self.lines)

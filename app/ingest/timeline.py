@@ -152,7 +152,7 @@ def _should_hold_times(
     every = block.body.column(column.index)
     cells = calendars.first_distinct(every)
     if len(cells) < 2 or every.null_count() > len(every) / 5:
-        return column.role is Role.TIME and not numeric and shapes.mostly(r".*\d", cells)
+        return column.role is Role.TIME and not numeric and shapes.mostly(r".*\d|##+$", cells)
     if direction := calendars.counts(cells):
         if direction < 0 and not options.row_order and (named or len(cells) > 4):
             raise ReadError(

@@ -41,6 +41,7 @@ class Times:
 
     stamps: pl.Series
     zoned: bool
+    offsets: pl.Series | None = None  # of the market's clock from UTC
 
 
 def parse_times(texts: pl.Series, lines: pl.Series, options: ReadOptions, report: Report) -> Times:
@@ -58,11 +59,15 @@ def parse_times(texts: pl.Series, lines: pl.Series, options: ReadOptions, report
         return Times(local, zoned=False)  # Midnight in any zone stands for that trading day.
     if offsets is not None and not offsets.has_nulls():
         report.choose("time zone", "UTC", "converted from the zones in the file")
-        return Times(local - offsets, zoned=True)
+        stamps = local - offsets
+        if options.timezone and (offsets == 0).all():
+            offsets = _on_the_clock_of(options.timezone, stamps) - stamps
+        return Times(stamps, True, offsets)
     if options.timezone:
         report.choose("time zone", "UTC", f"converted from {options.timezone}", "timezone")
         in_zone = _from_zone(local, options.timezone, texts, lines)
-        return Times(in_zone if offsets is None else (local - offsets).fill_null(in_zone), True)
+        stamps = in_zone if offsets is None else (local - offsets).fill_null(in_zone)
+        return Times(stamps, True, local - stamps)
     if offsets is not None and offsets.count():
         row = first_true(offsets.is_null()) or 0
         raise ReadError(
@@ -195,6 +200,14 @@ def _read_clocks(clocks: pl.Series) -> pl.DataFrame:
     return parts.select(
         elapsed=pl.when(valid).then(elapsed), offset=written.fill_null(hours * 60) * 60 * SECOND
     )
+
+
+def _on_the_clock_of(zone: str, stamps: pl.Series) -> pl.Series:
+    try:
+        zoned = stamps.cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        return stamps
+    return zoned.dt.replace_time_zone(None).cast(pl.Int64)
 
 
 def _from_zone(local: pl.Series, zone: str, texts: pl.Series, lines: pl.Series) -> pl.Series:

@@ -28,6 +28,7 @@ UNADJUSTED = (Role.CLOSE, Role.LAST, Role.PRICE)
 _NAMES = {
     Role.ADJUSTED: """adj close, adjusted close, adjusted, close adj, close adjusted, adj price,
         adjusted price, adjusted closing price, adj nav, total return index,
+        tr index, gross return index, net return index,
         tot return index gross dvds, bereinigter schlusskurs, adj schluss, clôture ajustée,
         cours ajusté, cierre ajustado, fechamento ajustado, chiusura aggiustata, скорр закрытие,
         скорректированная цена закрытия, 調整後終値, 调整后收盘价, 复权收盘价, 後復權收盤價,
@@ -92,6 +93,7 @@ _TENOR = re.compile(
     r"(?i)(?<![\d.])\d\d?[ _-]?(?:y|yr|years?|mo|months?|wk|j|jahre?|ans?|年)(?![a-z])"
 )
 _MONEY = re.compile(r"(?i)p\s?[n&/]\s?l(?![a-z])|^pl$|profit|gewinn|\bguv\b|损益|損益|盈亏")
+_REALIZED = re.compile(r"(?:reali[sz]ed(?:var|variance|kernel)|rv|rvar|medrv)(?:\d+(?:min|ss)?)?$")
 _ROLES = {fold(name): role for role, names in _NAMES.items() for name in names.split(",")}
 
 
@@ -114,6 +116,10 @@ def hint_of(name: str) -> str | None:
     """The part of a bar that a name suggests."""
     short = re.sub("^px", "", _spellings(name)[1])
     return part_of(name) or next((p for p, hint in _HINTS.items() if re.match(hint, short)), None)
+
+
+def names_a_realized_variance(name: str) -> bool:
+    return bool(_REALIZED.match(_spellings(name)[1])) or fold(name) == "rkparzen"
 
 
 def is_total_return(name: str) -> bool:

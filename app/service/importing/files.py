@@ -18,6 +18,7 @@ from tempervol.ingest import (
 )
 from tempervol.ingest.options import Input, Unit
 from tempervol.service.errors import InvalidError, TooLargeError
+from tempervol.service.importing.measures import is_intraday, measure_of
 from tempervol.service.schemas.views import View
 
 _ROWS_AT_EACH_END = 5
@@ -112,6 +113,11 @@ def suggest(table: Table, kind: str | None = None) -> Suggestion:
         settings["return_type"] = "simple"
     if len(names) > 1:
         settings["series"] = names
+    measures = kinds.KINDS[settings["kind"]].measures
+    if measures and (measure := measure_of(table)):
+        settings["measure"] = measure
+    if measures and is_intraday(table):
+        settings["seasonality"] = "time_of_day"
     if settings["kind"] == "factor_sv":
         settings["factors"] = 2 if len(names) >= _SERIES_FOR_TWO_FACTORS else 1
     most = _SCORED_OF_A_PANEL if len(names) > 1 else _SCORED_OF_A_SERIES

@@ -183,6 +183,11 @@ def _row(spec: BaseSpec, planned: Plan, place: int, numbers: Floats) -> Row:
     table = planned.table
     values = [None if math.isnan(value) else value for value in numbers.tolist()]
     fields: dict[str, Any] = {"time": table.times[place] if table.times else None}
+    if spec.is_seasonal:  # its pattern follows the market's clock
+        fields["time"] = table.local_time(place)
+    if planned.measured is not None and values[0] is not None:
+        measured = zip(spec.measured, planned.measured[place].tolist(), strict=True)
+        fields |= {name: float(f"{each:.10g}") for name, each in measured if math.isfinite(each)}
     if spec.columns is not None:
         fields["values"] = dict(zip(spec.columns, values, strict=True))
     else:

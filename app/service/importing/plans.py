@@ -15,6 +15,7 @@ from tempervol.ingest.table import Integers
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.importing import overlap, revisions
 from tempervol.service.importing.conversion import Converted, convert
+from tempervol.service.importing.measures import measurements
 from tempervol.service.returns import as_posted, last_known
 from tempervol.service.schemas.specs import BaseSpec
 from tempervol.service.schemas.views import View
@@ -39,6 +40,7 @@ class Plan:
     table: Table  # its report says what was converted, skipped and doubted
     new: range  # of the table's rows
     values: Floats  # (rows, series + covariates), as the model takes them
+    measured: Floats | None  # (rows, the fields of the model's measure)
     known: int = 0
     revised: int = 0
     revisions: list[Revision] = field(default_factory=list)
@@ -61,10 +63,11 @@ def plan(
     # Publishers fill in today's row later. Stored now as a gap, its value would be lost.
     table.report.skip("rows at the end with no value yet", int(len(table) - 1 - filled[-1]))
     values = np.column_stack((file.values, covariates))[: filled[-1] + 1]
+    measured = measurements(spec, file.table)
     if records:
-        return _Continuation(spec, file, values, records, stored, accept).plan()
+        return _Continuation(spec, file, values, measured, records, stored, accept).plan()
     table.report.skip("rows before the first value", int(filled[0]) - (file.prices is not None))
-    return Plan(file.table, range(filled[0], len(values)), values)
+    return Plan(file.table, range(filled[0], len(values)), values, measured)
 
 
 @dataclass
@@ -74,6 +77,7 @@ class _Continuation:
     spec: BaseSpec
     file: Converted
     values: Floats
+    measured: Floats | None
     records: Sequence[ObservationRecord]
     stored: Floats
     accept: bool
@@ -116,7 +120,20 @@ class _Continuation:
             )
         known = int((~differs[shared].any(axis=1)).sum())
         with np.errstate(over="ignore", invalid="ignore"):
-            return Plan(table, new, self.values * factors, known, revised, listed, replacements)
+            values, measured = self.values * factors, self.measured
+            if measured is not None and "high" in self.spec.measured:
+                measured = measured * factors[0]
+        if self.accept and measured is not None and len(shared):
+            replacements = self._completed_bar(int(shared[-1]), measured) | replacements
+        return Plan(table, new, values, measured, known, revised, listed, replacements)
+
+    def _completed_bar(self, row: int, measured: Floats) -> dict[int, tuple[int, Floats]]:
+        """The last stored row may have had the final close, and yet not the day's whole range."""
+        place = self._places[row]
+        record = self.records[place]
+        stored = np.array([record.data.get(name) for name in self.spec.measured], float)
+        differs = ~np.isnan(measured[row]) & ~np.isclose(stored, measured[row], 1e-4, 0)
+        return {record.t: (row, self.stored[place])} if differs.any() else {}
 
     @cached_property
     def _instants(self) -> tuple[Integers, Integers] | None:

@@ -7,6 +7,12 @@ const KINDS = JSON.parse(document.body.dataset.kinds);
 export const kindName = (kind) => KINDS[kind]?.title ?? kind;
 export const kindsFor = (isPanel) =>
   Object.keys(KINDS).filter((name) => KINDS[name][isPanel ? "panel" : "one_series"]);
+export const takesMeasures = (kind) => KINDS[kind].measures;
+export const USES = {
+  range: "highs and lows",
+  realized_variance: "realized variances",
+  time_of_day: "the time of day",
+};
 export const count = (value) => value.toLocaleString("en-US");
 export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const levelName = (level) => `${+(level * 100).toFixed(5)}%`;

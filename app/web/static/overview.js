@@ -2,7 +2,7 @@
 import { bookSections } from "./book.js";
 import { backtestCard, scoreCards, testsCard } from "./checks.js";
 import { badge, el, notice, warnings } from "./dom.js";
-import { count, horizonName, kindName, levelName, plural, share, units, when } from "./format.js";
+import { USES, count, horizonName, kindName, levelName, plural, share, units, when } from "./format.js";
 import { figure, verdictCard } from "./headline.js";
 import { historyCards, surprisesCard } from "./history.js";
 import { outlookCards } from "./outlook.js";
@@ -21,7 +21,8 @@ export function heading(model) {
   const facts = [
     kindName(model.kind),
     model.series && `${count(model.series.length)} series`,
-    plural(model.observations, "return"),
+    plural(model.observations, model.input === "levels" ? "change" : "return"),
+    ...[model.measure, model.seasonality].map((each) => each && `uses ${USES[each]}`),
     model.as_of.t > 0 && `as of ${when(model.as_of.time, model.as_of.t)}`,
   ];
   return el(

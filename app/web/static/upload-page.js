@@ -1,7 +1,7 @@
 // From a file to a model: choose it, see how it was read, and import it.
 import { call, modelLink, modelPath } from "./api.js";
 import { card, el, field, fill, notice, select, table } from "./dom.js";
-import { kindName, kindsFor, number } from "./format.js";
+import { USES, kindName, kindsFor, number, takesMeasures } from "./format.js";
 import { recall, remember } from "./memory.js";
 import { SIMULATED } from "./overview.js";
 import { optionsForm, question } from "./read-options.js";
@@ -230,13 +230,26 @@ function newModelForm(upload, attempt) {
   const most = (settings.series?.length ?? 2) - 1;
   const factors = el("input.short", { type: "number", min: 1, max: most, required: true });
   factors.value = settings.factors ?? (most < SERIES_FOR_TWO_FACTORS - 1 ? 1 : 2);
-  const ofFactors = el("div");
+  const extras = ["measure", "seasonality"]
+    .filter((name) => settings[name])
+    .map((name) => [name, el("input", { type: "checkbox", checked: true })]);
+  const ofKind = el("div.controls");
   const choose = (value) => {
     kind = value;
-    fill(ofFactors, kind === "factor_sv" && field("Factors", factors));
+    fill(
+      ofKind,
+      kind === "factor_sv" && field("Factors", factors),
+      takesMeasures(kind) &&
+        extras.map(([name, box]) => el("label.chip", box, `Use ${USES[settings[name]]}`)),
+    );
   };
   choose(kind);
-  const chosen = () => ({ kind, factors: kind === "factor_sv" ? +factors.value : undefined });
+  const declined = () => extras.filter(([, box]) => !box.checked || !takesMeasures(kind));
+  const chosen = () => ({
+    kind,
+    factors: kind === "factor_sv" ? +factors.value : undefined,
+    ...Object.fromEntries(declined().map(([name]) => [name, undefined])),
+  });
   const stem = upload.file.name.replace(/(\.(csv|tsv|txt|xlsx?|ods|parquet|zip|gz|bz2|xz))+$/i, "");
   upload.id ??= stem.replace(/[^\p{L}\p{N}.^=:@$&!+~_-]+/gu, "-").slice(0, 100);
   const name = el("input", {
@@ -256,7 +269,7 @@ function newModelForm(upload, attempt) {
         choose,
       ),
     ),
-    ofFactors,
+    ofKind,
     el("button.primary", "Fit the model"),
   );
 }
