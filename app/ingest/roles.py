@@ -1,7 +1,6 @@
 """What columns hold, from their values, where their names do not say."""
 
-from tempervol.ingest.total_returns import prefer_total_returns
-import re
+from tempervol.ingest.vocabulary import names_a_level
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
@@ -14,17 +13,13 @@ from tempervol.ingest.bars import Bar, find_bars
 from tempervol.ingest.errors import listing, quote
 from tempervol.ingest.grid import Grid
 from tempervol.ingest.header import Column
-from tempervol.ingest.meaning import is_an_index
 from tempervol.ingest.numbers import roughly
-from tempervol.ingest.options import Unit
 from tempervol.ingest.report import Report
 from tempervol.ingest.table import Floats
+from tempervol.ingest.total_returns import prefer_total_returns
 from tempervol.ingest.vocabulary import (
-    UNADJUSTED,
     Role,
-    fold,
     hint_of,
-    is_total_return,
     names_a_realized_variance,
 )
 
@@ -197,12 +192,13 @@ def _with_counts_doubted(columns: list[Column], values: Floats) -> list[Column]:
             how = "hardly ever changes, as a factor or a count of shares does"
         elif counts and ((own > 0).all() or (own < 0).all()):
             how = "runs one way in whole numbers, as a count does"
-        elif np.median(np.abs(own)) > max(0.1, 4 * calmest) and own[1:] @ own[:-1] < 0:
+        elif np.median(np.abs(own)) > max(0.05 if counts else 0.1, 4 * calmest) and own[1:] @ own[:-1] < 0:
             how = "jumps about far more than the rest, as a volume does"
         else:
             continue
-        if columns[place].role is Role.UNKNOWN and len(places) > 1:
-            found[place] = replace(columns[place], doubt=f"{quote(columns[place].name)} {how}")
+        column = columns[place]
+        if column.role is Role.UNKNOWN and len(places) > 1 and not names_a_level(column.field, 0):
+            found[place] = replace(column, doubt=f"{quote(column.name)} {how}")
     return found
 
 

@@ -69,7 +69,8 @@ def list_sources(
         report.choose("layout", "long", f"{quote(key.name)} names the fields", "series_column")
         value = min(numeric, key=lambda column: column.role)
         sources = [
-            Source(name, replace(value, field=name, found=None), None, rows) for name, rows in groups
+            Source(name, replace(value, field=name, found=None), None, rows)
+            for name, rows in groups
         ]
     else:
         report.choose("layout", "long", f"{quote(key.name)} names the series", "series_column")

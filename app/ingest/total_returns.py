@@ -16,14 +16,14 @@ from tempervol.ingest.table import Floats
 from tempervol.ingest.vocabulary import UNADJUSTED, Role, fold, is_total_return
 
 _CHANGE = re.compile("(?i)ch(an)?g|var|涨跌|изм")
+_WITHOUT_DIVIDENDS = ("retx", "dlyretx", "mthretx")
 _MOST_COMPARED = 40
 
 
 def prefer_total_returns(rows: Grid, columns: list[Column], report: Report) -> list[Column]:
     """Returns win if they are named as total, or are the price's moves on all but a few days."""
-    if any(is_total_return(column.field) for column in columns):
-        without = ("retx", "dlyretx", "mthretx")  # the dividends
-        columns = [_set_aside(each) if fold(each.field) in without else each for each in columns]
+    if any(c.role is Role.RETURN and fold(c.field) not in _WITHOUT_DIVIDENDS for c in columns):
+        columns = [_set_aside(c) if fold(c.field) in _WITHOUT_DIVIDENDS else c for c in columns]
     price = min(columns, key=lambda column: column.role)
     if price.role not in UNADJUSTED or sum(each.role is price.role for each in columns) > 1:
         return columns
@@ -42,7 +42,8 @@ def prefer_total_returns(rows: Grid, columns: list[Column], report: Report) -> l
             best = (total, len(excess)), replace(column, unit=unit, found=Role.RETURN)
     if best is None:
         return columns
-    chosen, reason = best[1], f"they allow for splits and dividends, as {quote(price.name)} does not"
+    chosen = best[1]
+    reason = f"they allow for splits and dividends, as {quote(price.name)} does not"
     report.choose("preferred", f"the returns in {quote(chosen.name)}", reason, "column")
     return [
         chosen if each.index == chosen.index

@@ -14,6 +14,7 @@ import numpy as np
 from tempervol.engine import TooLittleDataError
 from tempervol.engine.evaluation import records
 from tempervol.engine.evaluation.backtests import Outcomes
+from tempervol.engine.evaluation.probes import Probes
 from tempervol.ingest import ReadWarning
 from tempervol.service.analysis import (
     book_record,
@@ -81,13 +82,15 @@ def _of_model(
     after = max(model["observations"] - window, 0)
     tested = backtest(service, model_id, BacktestQuery(level=query.level)).model_dump(mode="json")
     diagnostics = record.calibration(service, model_id, 0, _LAGS, None).model_dump(mode="json")
+    rows = scored_rows(service.connection, service.model, 0)
+    probes = Probes.of(rows, model["series"]) if "series" in model else None
     whole = {
         "model": model,
         "level": query.level,
         "horizon": query.horizon,
         "backtest": tested,
         "diagnostics": diagnostics,
-        "verdict": asdict(judge(tested, diagnostics, model["warnings"])),
+        "verdict": asdict(judge(tested, diagnostics, model["warnings"], probes)),
     }
     try:
         parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
