@@ -1,6 +1,5 @@
 """What columns hold, from their values, where their names do not say."""
 
-from tempervol.ingest.vocabulary import names_a_level
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
@@ -20,6 +19,7 @@ from tempervol.ingest.total_returns import prefer_total_returns
 from tempervol.ingest.vocabulary import (
     Role,
     hint_of,
+    names_a_level,
     names_a_realized_variance,
 )
 
@@ -177,7 +177,7 @@ def _with_volumes(columns: list[Column], values: Floats) -> list[Column]:
 
 
 def _with_counts_doubted(columns: list[Column], values: Floats) -> list[Column]:
-    """Beside a price or two, a column that does not wander as a price does is no second asset."""
+    """Beside a price or two, a column that does not wander as a price does is no asset."""
     places = [place for place, column in enumerate(columns) if column.role < Role.COUNT]
     known = [values[place][~np.isnan(values[place])] for place in places]
     if len(places) > _FEW or not all(len(v) >= _FEWEST_TO_TELL and v.min() > 0 for v in known):
@@ -192,7 +192,10 @@ def _with_counts_doubted(columns: list[Column], values: Floats) -> list[Column]:
             how = "hardly ever changes, as a factor or a count of shares does"
         elif counts and ((own > 0).all() or (own < 0).all()):
             how = "runs one way in whole numbers, as a count does"
-        elif np.median(np.abs(own)) > max(0.05 if counts else 0.1, 4 * calmest) and own[1:] @ own[:-1] < 0:
+        elif (
+            np.median(np.abs(own)) > max(0.05 if counts else 0.1, 4 * calmest)
+            and own[1:] @ own[:-1] < 0
+        ):
             how = "jumps about far more than the rest, as a volume does"
         else:
             continue
