@@ -17,7 +17,7 @@ SETTLED = "This no longer bears on the forecast."
 
 _BEFORE, _NEAR, _FEWEST_AROUND = 30, 5, 8
 _TICK_SIZE, _TICK_LEFT = 10.0, 0.2  # in mean absolute moves; the share that may stay undone
-_LEVEL_TICK_SIZE, _RUN_SIZE, _SMALLEST_RUN = 15.0, 20.0, 0.1  # news of rates is often taken back
+_LEVEL_TICK_SIZE, _RUN_SIZE, _SMALLEST_RUN = 20.0, 20.0, 0.1  # news of rates is often taken back
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 1000])
 _HUNDRED, _SWITCH_TOLERANCE = np.log(100), 0.25
 _NO_CRASH = np.log(25)

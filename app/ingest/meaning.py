@@ -204,7 +204,8 @@ def _vote(series: Series, timed: bool, report: Report) -> tuple[Input, str]:
         return "levels", "each value is near the last, and some are below zero"
     if names_money(series.field) and re.search("(?i)cum|running|[ym]td", series.field):
         return "levels", "named as a running total of profit and loss"
-    if names_a_level(series.field, middle) and (persistent or negative < 0.1):
+    steady = len(values) > 1 and np.mean(np.diff(values) ** 2) < 0.7 * np.mean(values**2)
+    if names_a_level(series.field, middle) and (persistent or steady or negative < 0.1):
         return "levels", "named as a yield or a spread"
     if series.unit == "percent":
         if persistent:

@@ -184,11 +184,12 @@ def _with_counts_doubted(columns: list[Column], values: Floats) -> list[Column]:
         return columns
     moves = [np.diff(np.log(each)) for each in known]
     whole = [bool((each == np.round(each)).all()) for each in known]
+    moving = sum(each.any() for each in moves)
     calmest = min((np.abs(each).mean() for each in moves if each.any()), default=0)
     found = list(columns)
     for place, own, is_whole in zip(places, moves, whole, strict=True):
         counts = is_whole and not all(whole)
-        if not own.any() or (counts and (own == 0).mean() > 0.8):
+        if (not own.any() and moving == 1) or (counts and (own == 0).mean() > 0.8):
             how = "hardly ever changes, as a factor or a count of shares does"
         elif counts and ((own > 0).all() or (own < 0).all()):
             how = "runs one way in whole numbers, as a count does"
@@ -230,7 +231,8 @@ def _open_and_close(one: Floats, other: Floats) -> bool:
     if len(first) < _FEWEST_TO_TELL:
         return False
     nights = min(np.abs(a[1:] - b[:-1]).mean() for a, b in ((first, second), (second, first)))
-    return bool(nights < 0.7 * min(np.abs(first - second).mean(), np.abs(np.diff(first)).mean()))
+    days = (np.abs(each).mean() for each in (first - second, np.diff(first), np.diff(second)))
+    return bool(nights < 0.7 * min(days))
 
 
 def _move_alike(one: Floats, other: Floats) -> bool:

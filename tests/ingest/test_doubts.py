@@ -55,7 +55,8 @@ def test_two_like_assets_are_a_panel():
 )
 def test_labels_without_times_are_never_glued_into_one_series(columns):
     assert refusal(table_text(columns)).option == "series_column"
-    assert len(read(table_text(columns), series_column=next(iter(columns))).columns) == 2
+    key = next(iter(columns))
+    assert len(read(table_text(columns), series_column=key, column=[str(columns[key][0])])) == COUNT
 
 
 def test_days_of_the_week_are_no_labels():
@@ -106,3 +107,8 @@ def test_a_run_of_bad_ticks_or_a_new_currency_is_found_and_mended(factors, code)
     assert (warning.code, str(DAYS[70]) in warning.detail) == (code, True)
     mended = read(content, faults="mend").columns["Close"]
     assert np.abs(np.diff(np.log(mended[~np.isnan(mended)]))).max() < 0.06
+
+
+def test_a_few_days_of_a_negative_yield_are_levels():
+    yields = -0.12 + np.round(np.random.default_rng(0).normal(0, 0.004, 12), 3)
+    assert read(table_text({"Date": DAYS[:12], "2Y": yields})).input == "levels"

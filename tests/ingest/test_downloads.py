@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from tempervol.ingest.faults import SETTLED
 from tests.ingest.helpers import read, refusal, values
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
@@ -57,3 +58,10 @@ def test_gaps_are_kept(name, gaps):
 def test_simulated_returns_have_no_times():
     table = read(download("../simulated_outliers.csv"))
     assert (table.times, list(table.columns), table.unit) == (None, ["value"], "percent")
+
+
+def test_real_data_raises_no_doubt_that_bears_on_today():
+    for file in sorted(file for file in DATA.rglob("*.*") if file.suffix != ".md"):
+        table = read(file.read_bytes(), non_positive="missing")
+        doubts = {each.code for each in table.warnings if not each.detail.endswith(SETTLED)}
+        assert doubts <= {"non_positive_prices"}, file.name
