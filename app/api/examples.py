@@ -18,6 +18,10 @@ MODELS = _examples(
         {"id": "demo", "kind": "sv", "unit": "percent", "seed": 1},
     ),
     auto=("The recommended forecaster", {"id": "best", "kind": "auto", "unit": "percent"}),
+    portfolio=(
+        "The recommended forecaster of several series",
+        {"id": "portfolio", "kind": "auto", "unit": "percent", "series": ["A", "B", "C"]},
+    ),
     panel=(
         "Three series and a factor",
         {"id": "panel", "kind": "factor_sv", "unit": "percent", "series": ["A", "B", "C"]},

@@ -48,23 +48,35 @@ class BookCalls:
         )
 
     def book(self, model_id: str, name: str, *, as_of: RowName | None = None) -> Json:
+        """Its positions: the latest, or those held after a past row."""
         return self._read(_path(model_id, name), as_of=frames.row_name(as_of))
 
     def books(self, model_id: str) -> list[Json]:
+        """The names and currencies of a model's books."""
         return list(self._connection.items(model_path(model_id, "books"), {}))
 
     def delete_book(self, model_id: str, name: str) -> None:
+        """Its earlier positions go with it."""
         self._connection.delete(_path(model_id, name))
 
     def book_risk(
-        self, model_id: str, name: str, level: float = 0.99, *, horizon: int = 1
+        self,
+        model_id: str,
+        name: str,
+        level: float = 0.99,
+        *,
+        horizon: int = 1,
+        as_of: RowName | None = None,
+        time: Time | None = None,
     ) -> BookRisk:
-        path = f"{_path(model_id, name)}/risk"
-        return cast(BookRisk, self._read(path, level=level, horizon=horizon))
+        """VaR, ES and contributions, in money. `as_of` and `time` are as for `var`."""
+        path, chosen = f"{_path(model_id, name)}/risk", frames.forecast_of(as_of, time)
+        return cast(BookRisk, self._read(path, level=level, horizon=horizon, **chosen))
 
     def book_backtest(
         self, model_id: str, name: str, level: float = 0.99, *, after: RowName | None = None
     ) -> Json:
+        """The tests of its VaR, with each row's P&L on the positions held before it."""
         path = f"{_path(model_id, name)}/backtest"
         return self._read(path, level=level, after=frames.row_name(after))
 
@@ -75,9 +87,12 @@ class BookCalls:
         shocks: "Mapping[str, float] | Series[Any]",
         *,
         horizon: int = 1,
+        as_of: RowName | None = None,
+        time: Time | None = None,
     ) -> Json:
         """`shocks` are simple returns in percent, or for a level its change."""
-        return self._stress(model_id, name, {"shocks": frames.by_name(shocks)}, horizon=horizon)
+        body, chosen = {"shocks": frames.by_name(shocks)}, frames.forecast_of(as_of, time)
+        return self._stress(model_id, name, body, horizon=horizon, **chosen)
 
     def replay(self, model_id: str, name: str, first: RowName, last: RowName) -> Json:
         """The P&L of today's positions over these past rows."""

@@ -69,12 +69,15 @@ class Client(BookCalls):
             return model
 
     def model(self, model_id: str) -> Model:
+        """Its settings, status and latest forecast."""
         return cast(Model, self.get(model_id, ""))
 
     def models(self) -> list[Model]:
+        """Every model."""
         return list(self._connection.items("/v1/models", {}))
 
     def delete_model(self, model_id: str) -> None:
+        """Its rows and books go with it."""
         self._connection.delete(model_path(model_id))
 
     def append(
@@ -84,14 +87,17 @@ class Client(BookCalls):
         *,
         time: Time | Iterable[Time] | None = None,
         covariates: "Named | Iterable[Named] | Series[Any] | DataFrame | None" = None,
+        measurements: "Row | Iterable[Row] | Series[Any] | DataFrame" = None,
         mode: Literal["auto", "batch", "sequential"] = "auto",
     ) -> Reply:
         """Posts one row or many, and waits for their results. NaN is a missing value.
 
         A row is a number, or for a panel a mapping by series. A Series is the rows of one series,
         and a DataFrame those of a panel. Their index gives the times, unless it is of integers.
+        For a model with a measure, `measurements` are bars with an open, high and low, or realized
+        variances.
         """
-        body = {"observations": frames.to_rows(data, time, covariates), "mode": mode}
+        body = {"observations": frames.to_rows(data, time, covariates, measurements), "mode": mode}
         _, reply = self._connection.finish(
             "POST", model_path(model_id, "observations"), {}, json=body
         )
@@ -123,6 +129,21 @@ class Client(BookCalls):
             replies[item["model"]] = reply
         return replies
 
+    def add_series(
+        self,
+        model_id: str,
+        name: str,
+        history: "Series[Any] | Iterable[SupportsFloat | None]" = (),
+        *,
+        time: Iterable[Time] | None = None,
+        input: Literal["returns", "prices", "levels"] | None = None,
+    ) -> Reply:
+        """Adds a series to a panel of the kind auto, with its history or none."""
+        body = {"name": name, "observations": frames.to_rows(history, time, None)}
+        body |= {"input": input} if input else {}
+        path = model_path(model_id, "series")
+        return cast(Reply, self._connection.finish("POST", path, {}, json=body)[1])
+
     def what_if(
         self,
         model_id: str,
@@ -130,9 +151,10 @@ class Client(BookCalls):
         *,
         time: Time | Iterable[Time] | None = None,
         covariates: "Named | Iterable[Named] | Series[Any] | DataFrame | None" = None,
+        measurements: "Row | Iterable[Row] | Series[Any] | DataFrame" = None,
     ) -> Reply:
         """What `append` would answer. Nothing is stored."""
-        body = {"observations": frames.to_rows(data, time, covariates)}
+        body = {"observations": frames.to_rows(data, time, covariates, measurements)}
         return cast(Reply, self._post(model_id, "what-if", {}, body))
 
     def correct(
@@ -143,9 +165,10 @@ class Client(BookCalls):
         *,
         time: Time | None = None,
         covariates: Named | None = None,
+        measurements: Row = None,
     ) -> Reply:
         """Replaces a row, and waits until the model is recomputed. `time` gives it a new one."""
-        (body,) = frames.to_rows([data], time, covariates)
+        (body,) = frames.to_rows([data], time, covariates, measurements)
         path = model_path(model_id, f"observations/{quote(str(frames.row_name(row)), safe='')}")
         return cast(Reply, self._connection.finish("PUT", path, {}, json=body)[1])
 
@@ -206,10 +229,12 @@ class Client(BookCalls):
         series: str | None = None,
         side: Literal["long", "short"] | None = None,
         as_of: RowName | None = None,
+        time: Time | None = None,
         covariates: "Named | Iterable[Named] | DataFrame | None" = None,
     ) -> Risk:
-        """`covariates` are their future values: one row for every step, or one for each."""
-        chosen = {"series": series, "side": side, "as_of": frames.row_name(as_of)}
+        """VaR and ES. `time` is the next bar's, for a model with a seasonality. `covariates` are
+        their future values: one row for every step, or one for each."""
+        chosen = {"series": series, "side": side, **frames.forecast_of(as_of, time)}
         query = {"level": level, "horizon": horizon, **chosen}
         if covariates is None:
             return cast(Risk, self.get(model_id, "var", **query))
@@ -230,6 +255,7 @@ class Client(BookCalls):
         *,
         horizon: int = 1,
     ) -> PortfolioRisk:
+        """VaR, ES and contributions for weights, which are shares. For money, use a book."""
         query, body = {"level": level, "horizon": horizon}, {"weights": frames.by_name(weights)}
         return cast(PortfolioRisk, self._post(model_id, "portfolio/risk", query, body))
 

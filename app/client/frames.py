@@ -19,26 +19,32 @@ Time: TypeAlias = str | date
 RowName: TypeAlias = int | Time  # its t, or its time
 
 
-def to_rows(data: Any, times: Any, covariates: Any) -> list[Json]:
-    """`data` and `covariates` are each one row or many; a row is a number or a mapping."""
+def to_rows(data: Any, times: Any, covariates: Any, measurements: Any = None) -> list[Json]:
+    """All but the times are each one row or many; a row is a number or a mapping."""
     if _is_pandas(data):
         if times is None and data.index.dtype.kind not in "iu":
             times = data.index
-        if _is_pandas(covariates):
-            covariates = covariates.reindex(data.index)
+        covariates, measurements = (
+            each.reindex(data.index) if _is_pandas(each) else each
+            for each in (covariates, measurements)
+        )
     rows: list[Json] = [
         {"values": by_name(row)} if isinstance(row, Mapping) else {"value": _number(row)}
         for row in _listed(data)
     ]
     if _is_pandas(covariates) and covariates.ndim == 1:
         covariates = covariates.to_frame()
-    for field, given, convert in (("time", times, _iso), ("covariates", covariates, by_name)):
+    for field, given, convert in (
+        ("time", times, _times),
+        ("covariates", covariates, lambda listed: [{"covariates": by_name(r)} for r in listed]),
+        ("measurements", measurements, lambda listed: [*map(_measured, listed)]),
+    ):
         if given is None:
             continue
         if len(listed := _listed(given)) != len(rows):
             raise ValueError(f"{field} has {len(listed)} rows, and the data has {len(rows)}")
-        for row, each in zip(rows, listed, strict=True):
-            row[field] = convert(each)
+        for row, fields in zip(rows, convert(listed), strict=True):
+            row.update(fields)
     return rows
 
 
@@ -49,6 +55,11 @@ def by_name(values: Any) -> dict[str, float | None]:
 
 def content_of(file: File) -> bytes:
     return file if isinstance(file, bytes) else Path(file).read_bytes()
+
+
+def forecast_of(as_of: RowName | None, time: Time | None) -> Json:
+    """The query that says which forecast is meant."""
+    return {"as_of": row_name(as_of), "time": None if time is None else exact_time(time)}
 
 
 def row_name(name: RowName | None) -> int | str | None:
@@ -124,6 +135,28 @@ def _cell(field: str, value: Any) -> Any:
         return value
     number = _number(value)
     return bool(number) if field == "invert_fx" and number is not None else number
+
+
+def _measured(row: Any) -> Json:
+    """A bar's open, high and low, in any case of letters; or a number, the realized variance."""
+    if not isinstance(row, Mapping):
+        return {"realized_variance": _number(row)}
+    named = {str(name).lower(): value for name, value in row.items()}
+    if not (fields := named.keys() & {"open", "high", "low", "realized_variance"}):
+        raise ValueError("measurements need open, high and low, or realized_variance")
+    return {field: _number(named[field]) for field in fields}
+
+
+def _times(times: Sequence[Any]) -> list[Json]:
+    """Among intraday bars, a midnight keeps its time and its zone."""
+    texts = [*map(_iso, times)]
+    if any(":" in text for text in texts):
+        texts = [*map(exact_time, times)]
+    return [{"time": text} for text in texts]
+
+
+def exact_time(time: Any) -> str:
+    return time.isoformat() if isinstance(time, date) else _iso(time)
 
 
 def _iso(time: Any) -> str:

@@ -241,3 +241,29 @@ def test_links_are_followed_behind_a_path_prefix(prefix):
 
     with Client("http://localhost/risk", transport=httpx.MockTransport(answer)) as api:
         assert len(api.models()) == 2
+
+
+def test_bars_and_the_time_of_the_next_one(api):
+    hours = pd.date_range("2026-01-05 20:00", periods=30, freq="h", tz="America/New_York")
+    close = pd.Series(100 * np.exp(simulate(30).cumsum() / 100), hours)
+    bars = pd.DataFrame({"Open": close * 0.999, "High": close * 1.01, "Low": close * 0.99})
+    api.create_model("m", input="prices", measure="range", seasonality="time_of_day", **SMALL)
+    api.append("m", close[:28], measurements=bars.assign(Volume=1))
+    table = api.results("m")
+    assert list(table.index) == list(hours[:28])
+    assert list(table["high"]) == list(bars["High"][:28])
+    assert hours[28].hour == 0
+    assert api.var("m", time=hours[28]) == api.var("m")
+    api.create_model("rv", measure="realized_variance", **SMALL)
+    (row,) = api.append("rv", 0.5, measurements=0.3)["results"]
+    assert row["realized_variance"] == 0.3
+
+
+def test_a_series_is_added_with_its_history(api):
+    returns = pd.DataFrame(simulate_panel(12)[:, :3], DAYS, ["A", "B", "C"])
+    api.create_model("p", kind="auto", series=["A", "B"], **SMALL)
+    api.append("p", returns[["A", "B"]])
+    api.add_series("p", "C", returns["C"])
+    api.add_series("p", "D")
+    variances = np.diag(api.covariance("p"))
+    assert np.isnan(variances).tolist() == [False, False, False, True]

@@ -29,6 +29,11 @@ _PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.9
 _INTERPOLATED = ModelWarning(
     "interpolated", "This past forecast is read from its stored summary, to within about 1%."
 )
+_MIXED_UNITS = ModelWarning(
+    "mixed_units",
+    "This is for equal weights, which here add changes in levels to returns, so it is nobody's "
+    "risk. Ask for one `series`, or hold the positions as a book.",
+)
 
 
 class Forecast(Stamp):
@@ -78,6 +83,7 @@ class ValueAtRisk(TailRisk):
 
 def density(service: Service, model_id: str, query: DensityQuery, future: Future | None) -> Density:
     found = head(service, model_id, query)
+    found = found.warning(mixed_units(found.spec, query.series))
     law = _predict(found.fit, query, chosen_series(found.model, query.series), future)
     return Density(**echo(found, query), volatility=law.volatility, **curve(law))
 
@@ -88,6 +94,7 @@ def tail_risk(
     if future is None and (recorded := _on_record(service, model_id, query)):
         return recorded
     found = head(service, model_id, query)
+    found = found.warning(mixed_units(found.spec, query.series))
     weights = held(found.fit, chosen_series(found.model, query.series), query.side)
     law = _predict(found.fit, query, weights, future)
     risk, steps = law.risk(query.level), query.horizon if query.cumulative else 1
@@ -156,6 +163,12 @@ def echo(found: Head, query: HorizonQuery) -> dict[str, Any]:
     return {**found.stamp, "horizon": query.horizon, "cumulative": query.cumulative}
 
 
+def mixed_units(spec: BaseSpec, series: str | None) -> list[ModelWarning]:
+    """For an answer about a panel's equal weights, which is what no `series` stands for."""
+    kinds = {change == "absolute" for change in spec.changes}
+    return [_MIXED_UNITS] if series is None and len(kinds) > 1 else []
+
+
 def chosen_series(model: ModelRecord, series: str | None) -> dict[str, float] | None:
     """The weights that `series=` stands for."""
     if series is None:
@@ -192,7 +205,8 @@ def _on_record(service: Service, model_id: str, query: RiskQuery) -> ValueAtRisk
         if t is None or not (ahead := rows[0][1].get("forecast")):
             return None
         served = (query.level, query.side, query.series) == (SERVED_LEVEL, "long", None)
-        stamped = past_stamp(connection, model, t, [] if served else [_INTERPOLATED])
+        warnings = [*([] if served else [_INTERPOLATED]), *mixed_units(spec, query.series)]
+        stamped = past_stamp(connection, model, t, warnings)
     weights = chosen_series(model, query.series) or dict.fromkeys(spec.names, 1 / len(spec.names))
     if not served:
         chosen = records.chosen if query.side == "long" else backtests.of_short

@@ -1,7 +1,7 @@
 """The fit that a forecast is made from: the model's latest, or the one it had after a past row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -35,6 +35,10 @@ class Head:
     @property
     def spec(self) -> BaseSpec:
         return stored_spec(self.model.settings)
+
+    def warning(self, more: Sequence[ModelWarning]) -> "Head":
+        warnings = [*self.stamp["warnings"], *map(asdict, more)]
+        return Head(self.fit, self.model, {**self.stamp, "warnings": warnings})
 
 
 def head(service: Service, model_id: str, query: AsOfQuery | None) -> Head:

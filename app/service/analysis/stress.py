@@ -24,7 +24,7 @@ from tempervol.service.schemas.views import AsOf, View
 from tempervol.store import observations
 
 _LARGEST_RISE, _LARGEST_CHANGE = 1e6, 1e15
-_FAR = 15  # standard deviations
+_FAR = 8  # standard deviations
 
 
 class StressQuery(AsOfQuery):
@@ -125,8 +125,9 @@ def _shocked(held: Valued, shocks: Mapping[str, float], horizon: int) -> Shocked
     if far and len(moves) < len(held.names):
         detail = (
             f"The shock to {listing(far)} is that many standard deviations. The other series "
-            "follow it by today's betas, which may not hold so far out. If it takes more than "
-            f"{horizon} step{'s' * (horizon > 1)}, give a longer `horizon`."
+            "follow it by today's betas, which may not hold so far out, so the bands may be too "
+            f"narrow. If it takes more than {horizon} step{'s' * (horizon > 1)}, give a longer "
+            "`horizon`."
         )
         warnings.append(ModelWarning("extreme_shock", detail))
     bands = zip(held.names, (found.move_bands * shown).T.tolist(), strict=True)

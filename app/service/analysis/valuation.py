@@ -1,7 +1,7 @@
 """Values a book's positions at its model's prices, and says what is doubtful about that."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -68,9 +68,9 @@ class Valued:
         return self.fit.model.series_names
 
     def stamp(self, *more: ModelWarning) -> dict[str, Any]:
-        answer = book_stamp(self.head.model, self.version) | self.head.stamp
-        warnings = [*answer["warnings"], *map(asdict, (*self.warnings, *more))]
-        return {**answer, "warnings": warnings, "value": float(self.book.values.sum())}
+        stamped = self.head.warning([*self.warnings, *more]).stamp
+        value = float(self.book.values.sum())
+        return {**book_stamp(self.head.model, self.version), **stamped, "value": value}
 
     def by_position(self, amounts: Floats) -> dict[str, float]:
         return dict(zip(self.labels, amounts.tolist(), strict=True))

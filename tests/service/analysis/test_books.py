@@ -33,12 +33,10 @@ def post(client, path, first, stop, table=LEVELS):
     return ok(client.post(f"{path}/observations?wait=120", json={"observations": rows}))
 
 
-def panel(client, rows=ROWS):
-    sampler = {"particles": 32}
-    path = register(client, kind="factor_sv", series=NAMES, input=INPUTS, sampler=sampler)
+def panel(client, kind):
+    path = register(client, kind, kind=kind, series=NAMES, input=INPUTS, sampler={"particles": 32})
     post(client, path, 0, BATCH + 1)
-    if rows > BATCH:
-        post(client, path, BATCH + 1, rows + 1)
+    post(client, path, BATCH + 1, ROWS + 1)
     return path
 
 
@@ -61,9 +59,9 @@ def pnl(before, after):
     )
 
 
-@pytest.fixture(scope="module")
-def desk(shared_client):
-    path = panel(shared_client)
+@pytest.fixture(scope="module", params=["auto", "factor_sv"])
+def desk(shared_client, request):
+    path = panel(shared_client, request.param)
     return shared_client, path, put(shared_client, path, POSITIONS)
 
 
@@ -111,14 +109,17 @@ def test_historical_simulation_and_replay_use_todays_positions(desk):
     assert day(1) in refused(client.post(f"{book}/stress", json=before), 422)
 
 
-def test_shocks_move_the_other_series_by_their_betas(desk):
+def test_shocks_move_the_others_as_in_paths_that_come_near_them(desk):
     client, path, book = desk
     answer = ok(client.post(f"{book}/stress", json={"shocks": {"Oil": -3}}))
-    covariance = np.array(ok(client.get(f"{path}/covariance"))["covariance"])
+    moves = 100 * np.expm1(np.array(ok(client.get(f"{path}/simulate?paths=60000"))["paths"]) / 100)
+    near = moves[np.abs(moves[:, 0, 1] + 3) < 0.2, 0, 0]
+    band, error = answer["move_bands"]["AAPL"], 4 / len(near) ** 0.5
     assert answer["moves"]["Oil"] == -3
-    assert answer["moves"]["AAPL"] == pytest.approx(
-        -3 * covariance[0, 1] / covariance[1, 1], rel=0.3
-    )
+    assert answer["moves"]["AAPL"] == pytest.approx(near.mean(), abs=error * near.std())
+    assert -near.mean() > error * near.std()
+    within = (band["lower"] < near) & (near < band["upper"])
+    assert within.mean() == pytest.approx(0.9, abs=error * 0.3)
     assert answer["contributions"]["Oil"] == pytest.approx(0.03 * 184_050)
     assert answer["lower"] < answer["expected_pnl"] < answer["upper"]
     shocks = dict(zip(NAMES, [-10, 20, -100, 5, 0.25], strict=True))
@@ -232,6 +233,35 @@ def test_weights_that_look_like_money_are_warned_of(desk):
     for weights, warned in (({"AAPL": 1e5}, True), ({"AAPL": 2, "Oil": -1}, False)):
         answer = ok(client.post(f"{path}/portfolio/risk", json={"weights": weights}))
         assert ("weights_look_like_money" in codes(answer)) == warned
+
+
+def test_equal_weights_on_prices_and_yields_are_warned_of(desk):
+    client, path, book = desk
+    for route in ("var?", "var?as_of=290&", "predictive?", "term-structure?horizons=1&"):
+        assert "mixed_units" in codes(ok(client.get(f"{path}/{route}")))
+        assert "mixed_units" not in codes(ok(client.get(f"{path}/{route}series=Oil")))
+    assert "mixed_units" not in codes(ok(client.get(f"{book}/risk")))
+
+
+def test_a_series_added_later_is_tested_from_when_it_joined(shared_client):
+    client, names = shared_client, NAMES[:2]
+    path = register(client, "grown", kind="auto", series=names, input="prices", sampler={})
+
+    def post_rows(days, names):
+        rows = [{"time": day(t), "values": dict(zip(names, LEVELS[t], strict=False))} for t in days]
+        ok(client.post(f"{path}/observations?wait=120", json={"observations": rows}))
+
+    post_rows(range(40), names)
+    ok(client.get(f"{put(client, path, {'AAPL': {'quantity': 1}})}/risk"))
+    history = [{"time": day(t), "value": LEVELS[t, 2]} for t in range(40)]
+    ok(client.post(f"{path}/series?wait=120", json={"name": "SAP", "observations": history}))
+    book = put(client, path, {"SAP": {"quantity": 2}, "Oil": {"quantity": -1}}, "new")
+    assert ok(client.get(f"{book}/risk"))["value"] == pytest.approx(LEVELS[39, :3] @ [0, -1, 2])
+    post_rows(range(40, 45), NAMES[:3])
+    rows = ok(client.get(f"{book}/backtest"))["rows"]
+    expected = np.diff(LEVELS[39:45, :3], axis=0) @ [0, -1, 2]
+    assert [row["t"] for row in rows] == [*range(40, 45)]
+    assert [row["pnl"] for row in rows] == pytest.approx(expected)
 
 
 def test_absent_stale_and_corrected_prices(client):
