@@ -1,25 +1,36 @@
 """Runs jobs on threads of the serving process."""
 
 import logging
+import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from typing import TypeVar
 
 from tempervol.jobs.lanes import RULES, Slots, Turn
 from tempervol.service.context import Service
+from tempervol.service.lifecycle.storing import Update, store
 from tempervol.store import jobs
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.queue import Lane
 
 logger = logging.getLogger(__name__)
 
+Found = TypeVar("Found")
+
 _SECONDS_BEFORE_RETRY = 1.0
+_SECONDS_A_GROUP = 0.1  # that a finished update waits for others to share its transaction
+_SECONDS_TO_SAVE = 5.0
 
 
 class EmbeddedRunner:
-    """One thread at most works on a model. `on_change(key)` is called when it has done a slice."""
+    """One thread at most works on a model. `on_change(key)` is called when it has done a slice.
+
+    While updates are waiting, a thread takes one after another and stores them in groups.
+    """
 
     def __init__(self, service: Service, on_change: Callable[[int], None]) -> None:
         self._service, self._on_change = service, on_change
@@ -33,8 +44,7 @@ class EmbeddedRunner:
         """Take up whatever was left open when the service last stopped."""
         with self._service.database.reading() as connection:
             keys = jobs.waiting(connection, failed_too=True)
-        for key in keys:
-            self.wake(key)
+        self.wake_all(keys)
         self._pool.submit(self._sweep)
 
     def wake(self, key: int, lane: Lane = "updates") -> None:
@@ -44,6 +54,11 @@ class EmbeddedRunner:
             else:
                 self._asked_again[key], self._waiting[lane][key] = False, None
                 self._dispatch()
+
+    def wake_all(self, keys: Iterable[int]) -> None:
+        with self._lock:  # so that no thread finds the lane empty halfway through
+            for key in keys:
+                self.wake(key)
 
     def hurry(self, key: int) -> None:
         """The model's work has changed, so it may no longer need the lane that it waits for."""
@@ -57,28 +72,64 @@ class EmbeddedRunner:
         with self._lock:
             self._stopping.set()
         self._pool.shutdown(cancel_futures=True)
+        self._service.fits.save_paths(_SECONDS_TO_SAVE)
 
     def _dispatch(self) -> None:
         with self._lock:
             for lane, keys in self._waiting.items():
                 while keys and not self._stopping.is_set() and self._slots.take(lane):
                     del keys[key := next(iter(keys))]
-                    self._pool.submit(self._run, key, Turn(self._slots, lane, self._stopping))
+                    self._pool.submit(self._run, key, lane)
 
-    def _run(self, key: int, turn: Turn) -> None:
-        left: Lane | None = None
+    def _run(self, first: int, lane: Lane) -> None:
+        group = _Group(self._store)
+        turn, key = Turn(self._slots, lane, self._stopping, group.store_if_due), first
         try:
-            left = turn.advance(self._service, key)
+            while True:
+                step = self._guarded(partial(turn.advance, self._service, key), [key], turn.lane)
+                if isinstance(step, Update):
+                    group.add(step)
+                else:
+                    self._release(key, step)
+                if turn.lane != "updates" or (following := self._next_update()) is None:
+                    break
+                key = following
+                group.store_if_due()
+            group.store()
+        finally:
+            self._slots.give_up(turn.lane)
+
+    def _next_update(self) -> int | None:
+        with self._lock:
+            keys = self._waiting["updates"]
+            if not keys or self._stopping.is_set():
+                return None
+            del keys[key := next(iter(keys))]
+            return key
+
+    def _store(self, updates: list[Update]) -> None:
+        keys = [update.model.key for update in updates]
+        left = self._guarded(partial(store, self._service, updates), keys, "updates")
+        for key in keys:
+            self._release(key, left[key] if isinstance(left, dict) else left)
+
+    def _guarded(
+        self, work: Callable[[], Found], keys: list[int], lane: Lane
+    ) -> Found | Lane | None:
+        """If the work fails, the lane in which to try again."""
+        try:
+            return work()
         except DatabaseUnavailableError as error:
             logger.warning("the database is unavailable, so an update waits: %s", error)
-            left = None if self._stopping.wait(_SECONDS_BEFORE_RETRY) else turn.lane
+            return None if self._stopping.wait(_SECONDS_BEFORE_RETRY) else lane
         except Exception:
-            logger.exception("a job could not start", extra={"model_key": key})
-        finally:
-            with self._lock:
-                if self._asked_again.pop(key) or left:
-                    self.wake(key, left or "updates")
-            self._slots.give_up(turn.lane)
+            logger.exception("a job could not go on", extra={"model_key": keys[0]})
+            return None
+
+    def _release(self, key: int, left: Lane | None) -> None:
+        with self._lock:
+            if self._asked_again.pop(key) or left:
+                self.wake(key, left or "updates")
         self._on_change(key)
 
     def _sweep(self) -> None:
@@ -94,3 +145,23 @@ class EmbeddedRunner:
                     if now - since[key, sign] >= timeout and key not in self._asked_again:
                         logger.warning("took over a job", extra={"model_key": key})
                         self.wake(key)
+
+
+class _Group:
+    """One thread's updates that are still to be stored."""
+
+    def __init__(self, store: Callable[[list[Update]], None]) -> None:
+        self._store, self._updates, self._due = store, list[Update](), math.inf
+
+    def add(self, update: Update) -> None:
+        self._updates.append(update)
+        self._due = min(self._due, time.monotonic() + _SECONDS_A_GROUP)
+
+    def store_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.store()
+
+    def store(self) -> None:
+        updates, self._updates, self._due = self._updates, [], math.inf
+        if updates:
+            self._store(updates)

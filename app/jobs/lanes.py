@@ -56,16 +56,19 @@ class Slots:
 
 @dataclass
 class Turn:
-    """One model's use of a slot that was taken in `lane`. Whoever took it gives it up."""
+    """One model's use of a slot that was taken in `lane`. Whoever took it gives it up.
+
+    `meanwhile` is called now and then during the work.
+    """
 
     slots: Slots
     lane: Lane
     stopping: threading.Event
+    meanwhile: Callable[[], None] = lambda: None
     _started: float = 0
     _gave_way: Lane | None = None
 
-    def advance(self, service: Service, key: int) -> Lane | None:
-        """Returns the lane for any work left."""
+    def advance(self, service: Service, key: int) -> updates.Step:
         self._started, self._gave_way = time.thread_time(), None
         try:
             return updates.advance(service, key, self.lane, self._must_stop)
@@ -73,6 +76,7 @@ class Turn:
             return self._gave_way or "updates"
 
     def _must_stop(self) -> bool:
+        self.meanwhile()
         rule = RULES[self.lane]
         if rule.then and not self._gave_way and time.thread_time() - self._started > rule.seconds:
             if self.slots.take(rule.then):

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from tempervol.service.context import Service
 from tempervol.store.queue import CHANNEL
@@ -23,6 +23,9 @@ class RemoteRunner:
 
     def wake(self, key: int) -> None:
         """The transaction that stored the job has already put it on the queue."""
+
+    def wake_all(self, keys: Iterable[int]) -> None:
+        """As `wake`."""
 
     def hurry(self, key: int) -> None:
         """That transaction has seen to this too."""

@@ -22,6 +22,7 @@ from procrastinate.worker import Worker
 
 from tempervol.jobs.lanes import RULES, Slots, Turn
 from tempervol.service.context import Service
+from tempervol.service.lifecycle.storing import Update, store
 from tempervol.store import jobs, queue
 from tempervol.store.database import DatabaseUnavailableError
 from tempervol.store.queue import Lane
@@ -137,7 +138,8 @@ class QueueWorker:
             while left == turn.lane and time.monotonic() - started < _SECONDS_A_TURN:
                 if self._stopping.is_set():
                     break
-                left = turn.advance(self._service, key)
+                step = turn.advance(self._service, key)
+                left = store(self._service, [step])[key] if isinstance(step, Update) else step
             if left:
                 with self._service.database.writing() as connection:
                     queue.enqueue(connection, key, left)

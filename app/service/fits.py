@@ -1,9 +1,16 @@
-"""Loads and saves each model's fit, and keeps the ones in use in memory."""
+"""Loads and saves each model's fit, and keeps the ones in use in memory.
 
+The paths of a model that is in memory are stored only every few rows. Its log and its head are
+stored every time, and the paths follow from those rows and the last that were stored.
+"""
+
+import logging
+import math
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +21,17 @@ from tempervol.engine.arrays import Floats
 from tempervol.engine.snapshots import Snapshot
 from tempervol.service.returns import to_inputs
 from tempervol.service.schemas.specs import stored_spec
-from tempervol.store import clouds, observations
+from tempervol.store import clouds, models, observations
 from tempervol.store.array_format import Arrays, DamagedCloudError
 from tempervol.store.clouds import Unread
-from tempervol.store.database import Connection, Database
+from tempervol.store.database import Connection, Database, DatabaseUnavailableError
 from tempervol.store.models import ModelRecord
+
+logger = logging.getLogger(__name__)
+
+
+_SECONDS_UNSAVED = 0.1  # of work on one model, that a crash may cause to be done again
+_MOST_UNSAVED = 2**20  # bytes; more have changed after a full move
 
 
 class CloudUnavailableError(Exception):
@@ -47,6 +60,7 @@ class Held:
     snapshot: Snapshot
     prices: Floats | None = None
     index: clouds.Index = field(default_factory=clouds.Index)
+    unsaved: float = math.inf  # seconds of work since its paths were stored, if that was done here
 
     @cached_property
     def depth(self) -> int:
@@ -104,18 +118,49 @@ class Fits:
         spec = stored_spec(model.settings)
         if not model.applied:
             return Held(model.revision, spec.model.start(), Snapshot({}, {}))
-        inputs = to_inputs(
-            spec, observations.data_between(connection, model.key, 0, model.applied), None
-        )
-        with checking(model):
-            head, later = clouds.read_head(connection, model.key), self._database
-            blocks, index = clouds.read_blocks(
-                connection, model.key, head, later if depth < 2 else None
-            )
-            fit = snapshots.restore(spec.model, Snapshot(head, blocks), inputs.rows)
-        return self.keep(
-            model.key, Held(model.revision, fit, snapshots.take(fit), inputs.prices, index)
-        )
+        return self.keep(model.key, self._read(connection, model, depth))
+
+    def save(
+        self, connection: Connection, key: int, held: Held, *, checkpoint: bool, may_wait: bool
+    ) -> Held:
+        """Store an updated fit, and give what to `keep` once that is committed.
+
+        If they `may_wait`, the paths are left for later while they are quick to recompute. A fit
+        that had to be read is stored whole, since it may well have to be read again.
+        """
+        head, blocks, index = held.snapshot.head, held.snapshot.blocks, held.index
+        changed = sum(block.nbytes for name, block in blocks.items() if name in index.outdated)
+        small = held.unsaved < _SECONDS_UNSAVED and changed < _MOST_UNSAVED
+        if may_wait and small and not checkpoint:
+            clouds.write_head(connection, key, head, index)
+            return held
+        t = held.fit.t if checkpoint else None
+        return replace(held, index=clouds.write(connection, key, head, blocks, index, t), unsaved=0)
+
+    def save_paths(self, seconds: float) -> None:
+        """Store those that were left for later, for at most so long, to spare the next start."""
+        deadline = time.monotonic() + seconds
+        with self._lock:
+            ours = [(key, held) for key, held in self._cache.items() if held.unsaved < math.inf]
+        try:
+            for key, held in ours:
+                if held.index.behind and time.monotonic() < deadline:
+                    with self._database.writing(flush=False, patience=1) as connection:
+                        model = models.by_key(connection, key, lock=True)
+                        if model and model.revision == held.revision:
+                            self.save(connection, key, held, checkpoint=False, may_wait=False)
+                    self.forget(key)
+        except DatabaseUnavailableError as error:
+            logger.warning("some models will recompute their last few rows: %s", error)
+
+    def keep_saved(self, key: int, held: Held) -> None:
+        """Once the cache is half full, old paths stay out of it: they would push out many models,
+        and only a full move needs them."""
+        crowded = self._cache.currsize + held.size > self._cache.maxsize / 2
+        if crowded and held.depth == 2 and held.size > 2 * _MOST_UNSAVED and not held.index.behind:
+            with suppress(DatabaseUnavailableError, CloudUnavailableError):
+                held = self._lighter(key, held)
+        self.keep(key, held)
 
     def inspect(self, connection: Connection, model: ModelRecord) -> None:
         """Raises if the stored head is not sound."""
@@ -134,6 +179,31 @@ class Fits:
     def forget(self, key: int) -> None:
         with self._lock:
             self._cache.pop(key, None)
+
+    def _read(self, connection: Connection, model: ModelRecord, depth: int) -> Held:
+        spec, later = stored_spec(model.settings), self._database if depth < 2 else None
+        rows = observations.data_between(connection, model.key, 0, model.applied)
+        with checking(model):
+            head, behind = clouds.read_head_of_blocks(connection, model.key)
+            blocks, index = clouds.read_blocks(connection, model.key, head, later)
+            inputs = to_inputs(spec, rows[: len(rows) - behind], None)
+            fit = snapshots.restore(spec.model, Snapshot(head, blocks), inputs.rows)
+            snapshot = snapshots.take(fit)
+            if behind:
+                inputs = to_inputs(spec, rows[-behind:], inputs.prices)
+                fit, before = fit.update(inputs.rows)[0], snapshot.blocks
+                snapshot = snapshots.take(fit)
+                index = index.after(behind, before, snapshot.blocks)
+        return Held(model.revision, fit, snapshot, inputs.prices, index)
+
+    def _lighter(self, key: int, held: Held) -> Held:
+        with self._database.reading() as connection:
+            model = models.by_key(connection, key)
+            if not model or model.revision != held.revision or model.applied < model.accepted:
+                return held
+            light = self._read(connection, model, depth=1)
+        _ = light.fit.outlook  # as it had, for the next row's scores
+        return replace(light, unsaved=held.unsaved)
 
     def _cached(self, model: ModelRecord) -> Held | None:
         with self._lock:

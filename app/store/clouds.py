@@ -6,10 +6,13 @@ head lists every block's shape and checksum, which also shows if one is lost or 
 A checkpoint is a copy of the head, and shares its blocks with later clouds. A block is stored
 under the t of the last checkpoint before it, its epoch, so one that a checkpoint lists is never
 overwritten.
+
+A later head may be stored alone. It serves forecasts, and says how many rows must be applied again
+to get its paths.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,13 +27,14 @@ from tempervol.store.tables import cloud_parts
 
 CHECKPOINTS = 2
 
-_HEAD, _SET_ASIDE = "head", "served"
+_HEAD, _LATEST, _SET_ASIDE = "head", "latest", "served"
+_BEHIND = "rows_behind"
 _NAMES, _INDEX, _EPOCHS, _EPOCH = "block_names", "block_index", "block_epochs", "epoch"
 _c = cloud_parts.c
 _OWNED = _c.model_key == sa.bindparam("owner")
 _PART = _OWNED, _c.name == sa.bindparam("part")
 _READ_ONE = sa.select(_c.payload).where(*_PART)
-_LIST = sa.select(_c.name).where(_OWNED, _c.name != _HEAD, _c.name != _SET_ASIDE)
+_LIST = sa.select(_c.name).where(_OWNED, *(_c.name != n for n in (_HEAD, _LATEST, _SET_ASIDE)))
 _SIZES = sa.select(_c.name, sa.func.length(_c.payload)).where(_OWNED)
 _DELETE = sa.delete(cloud_parts).where(*_PART)
 _PUT = sa.text(
@@ -50,6 +54,13 @@ class Index:
 
     entries: Mapping[str, Entry] = field(default_factory=dict)
     epoch: int = 0  # the t of the newest checkpoint, or 0 if there is none
+    behind: int = 0  # rows that the latest head has, and the blocks lack
+    outdated: frozenset[str] = frozenset()  # the blocks that have changed since they were stored
+
+    def after(self, rows: int, before: Arrays, blocks: Arrays) -> "Index":
+        """Once more rows have turned the blocks `before` into these."""
+        changed = {name for name, block in blocks.items() if before.get(name) is not block}
+        return Index(self.entries, self.epoch, self.behind + rows, self.outdated | changed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +84,16 @@ class Unread:
 
 
 def read_head(connection: Connection, key: int, *, set_aside: bool = False) -> Arrays:
-    return decode(_read(connection, key, _SET_ASIDE if set_aside else _HEAD))
+    """The one to forecast from."""
+    if set_aside:
+        return decode(_read(connection, key, _SET_ASIDE))
+    return _latest(connection, key) or decode(_read(connection, key, _HEAD))
+
+
+def read_head_of_blocks(connection: Connection, key: int) -> tuple[Arrays, int]:
+    """The one that was stored with the blocks, and how many rows have been applied since."""
+    behind = _latest(connection, key).get(_BEHIND, 0)
+    return decode(_read(connection, key, _HEAD)), int(behind)
 
 
 def read_checkpoint(connection: Connection, key: int, t: int) -> Arrays:
@@ -99,25 +119,30 @@ def read_blocks(
     return {n: _read_block(connection, key, n, entry) for (n, entry), _ in listed}, index
 
 
+def write_head(connection: Connection, key: int, head: Arrays, index: Index) -> None:
+    """Without its blocks. SQLite writes only the pages that differ from the last such head, so the
+    largest arrays, the parameters, which seldom change, go together at the end."""
+    by_size = dict(sorted(head.items(), key=lambda each: each[1].nbytes))
+    _put(connection, key, _LATEST, encode({_BEHIND: np.array(index.behind), **by_size}))
+
+
 def write(
     connection: Connection,
     key: int,
     head: Arrays,
     blocks: Arrays,
-    stored: Arrays,
     index: Index,
     checkpoint: int | None = None,
 ) -> Index:
-    """Replace the head, and those blocks that are not the very objects already `stored`.
+    """Replace the head, and the blocks that are outdated.
 
     Given its t as `checkpoint`, this cloud becomes one, and the oldest goes.
     """
     epoch, old, entries = index.epoch, index.entries, {}
-    _delete(
-        connection, key, [_part(n, epoch) for n in old if n not in blocks and old[n].epoch == epoch]
-    )
+    gone = [_part(name, epoch) for name in old if name not in blocks and old[name].epoch == epoch]
+    _delete(connection, key, [_LATEST, *gone])
     for name, block in blocks.items():
-        if stored.get(name) is block:
+        if name not in index.outdated:
             entries[name] = old[name]
         else:
             payload = encode({"states": block})
@@ -148,6 +173,7 @@ def rewind(connection: Connection, key: int, latest: int) -> int:
 
     If there is none that is sound, all goes but a head that was set aside, and the t is 0.
     """
+    _delete(connection, key, [_LATEST])
     earlier = [t for t in checkpoints(connection, key) if t <= latest]
     if kept := _keep_only(connection, key, earlier):
         _put(connection, key, _HEAD, _read(connection, key, _part("", kept[-1])))
@@ -159,15 +185,16 @@ def rewind(connection: Connection, key: int, latest: int) -> int:
 def sizes(connection: Connection, key: int) -> tuple[int, int]:
     """The bytes of the cloud, and those that only its checkpoints take."""
     found = {row[0]: row[1] for row in fetch(connection, _SIZES, owner=key)}
-    head = read_head(connection, key) if _HEAD in found else {}
-    current = {_HEAD, _SET_ASIDE, *_listed(head)} if _NAMES in head else set(found)
+    head = decode(_read(connection, key, _HEAD)) if _HEAD in found else {}
+    current = {_HEAD, _LATEST, _SET_ASIDE, *_listed(head)} if _NAMES in head else set(found)
     own = sum(size for name, size in found.items() if name in current)
     return own, sum(found.values()) - own
 
 
 def set_head_aside(connection: Connection, key: int) -> None:
     renaming = sa.update(cloud_parts).where(*_PART).values(name=_SET_ASIDE)
-    connection.execute(renaming, {"owner": key, "part": _HEAD})
+    if not connection.execute(renaming, {"owner": key, "part": _LATEST}).rowcount:
+        connection.execute(renaming, {"owner": key, "part": _HEAD})
 
 
 def drop_set_aside(connection: Connection, key: int) -> None:
@@ -185,6 +212,12 @@ def _keep_only(connection: Connection, key: int, times: list[int]) -> list[int]:
         sound.append(t)
     _delete(connection, key, [name for name in _parts(connection, key) if name not in needed])
     return sound
+
+
+def _latest(connection: Connection, key: int) -> Arrays:
+    """Empty unless a head was stored alone."""
+    rows = fetch(connection, _READ_ONE, owner=key, part=_LATEST)
+    return decode(_payload(rows, _LATEST)) if rows else {}
 
 
 def _index(head: Arrays) -> Index:
@@ -225,7 +258,10 @@ def _read_block(connection: Connection, key: int, name: str, entry: Entry) -> ND
 
 
 def _read(connection: Connection, key: int, name: str) -> bytes:
-    rows = fetch(connection, _READ_ONE, owner=key, part=name)
+    return _payload(fetch(connection, _READ_ONE, owner=key, part=name), name)
+
+
+def _payload(rows: Sequence[Sequence[Any]], name: str) -> bytes:
     if not rows or not isinstance(payload := rows[0][0], bytes):
         raise DamagedCloudError(f"the part {name} of the cloud is missing")
     return payload

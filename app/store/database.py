@@ -5,14 +5,14 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from tempervol.store import addresses, queue, sqlite
 from tempervol.store.errors import DatabaseUnavailableError as DatabaseUnavailableError
@@ -35,6 +35,17 @@ class Encoded(str):
     """JSON text, which a JSON column takes as it is."""
 
 
+def _as_json(value: Any) -> str:
+    """pydantic writes numbers several times as fast. Anything doubtful takes the strict way."""
+    if isinstance(value, Encoded):
+        return value
+    with suppress(ValueError):
+        text = to_json(value)
+        if text.isascii() and b"NaN" not in text and b"Infinity" not in text:
+            return text.decode()
+    return _ENCODE(value)
+
+
 class Database:
     def __init__(self, url: str, longest_pause: float = 60) -> None:
         """PostgreSQL ends a transaction that idles for `longest_pause` seconds, so that a frozen
@@ -46,7 +57,7 @@ class Database:
         self._patience = addresses.patience_of(address)
         self._engine = sa.create_engine(
             address,
-            json_serializer=lambda value: value if isinstance(value, Encoded) else _ENCODE(value),
+            json_serializer=_as_json,
             json_deserializer=from_json,
             pool_size=_KEPT,
             max_overflow=-1 if self.is_sqlite else 16,
@@ -104,6 +115,22 @@ class Database:
                 if local:
                     raw.execute("; ".join(f"SET LOCAL {setting}" for setting in local))
             yield connection
+
+    def accepting(self) -> AbstractContextManager[Connection]:
+        """`writing`, for a request that then waits for a job: one flush will do for both. It must
+        call `flush` before it tells anyone that this was stored, unless the job has been done.
+
+        PostgreSQL flushes at once, since it can crash while the request lives on.
+        """
+        return self.writing(flush=not self.is_sqlite)
+
+    def flush(self) -> None:
+        if self.is_sqlite:
+            try:
+                with self._transaction() as connection:
+                    sqlite.flush(driver(connection))
+            except OSError as error:
+                raise DatabaseUnavailableError(str(error)) from error
 
     def give_space_back(self) -> None:
         """After a delete, in short steps. PostgreSQL sees to its own."""

@@ -1,7 +1,10 @@
 """What only SQLite needs: its settings, and giving space back to the disk."""
 
 import logging
+import os
 import sqlite3
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from tempervol.store.errors import UnusableDatabaseError
@@ -18,7 +21,7 @@ def prepare(connection: Any, _: Any) -> None:
     connection.isolation_level = None  # we begin transactions ourselves
     _check_library(connection)
     if not _value(connection, "page_count"):
-        connection.execute("PRAGMA page_size = 8192")
+        connection.execute("PRAGMA page_size = 4096")
         connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
     for pragma in (
         "journal_mode = WAL",
@@ -51,6 +54,16 @@ def compact(connection: Any, *, only_if_due: bool) -> None:
     connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
     connection.execute("VACUUM")
     _empty_the_log(connection)
+
+
+def flush(connection: Any) -> None:
+    """Make every commit so far durable, in any process, without waiting for a writer.
+
+    SQLite keeps no lock on the log's file, so closing it here releases none.
+    """
+    path = connection.execute("PRAGMA database_list").fetchall()[0][2]
+    with suppress(FileNotFoundError), Path(f"{path}-wal").open("r+b", buffering=0) as log:
+        os.fsync(log.fileno())
 
 
 def set_patience(connection: Any, seconds: float) -> None:

@@ -106,7 +106,7 @@ def test_a_job_stops_within_a_stage(open_client, endless):
 def test_long_jobs_give_way_to_short_ones(open_client, endless, monkeypatch, count):
     for lane, rule in lanes.RULES.items():
         monkeypatch.setitem(lanes.RULES, lane, replace(rule, seconds=0))
-    with open_client() as client:
+    with open_client(threads=None) as client:
         for name in "abcdefgh":
             post_endless(client, name, count)
         eventually(lambda: len(endless) >= 2)

@@ -31,10 +31,9 @@ async def post_to_many_models(
     receipts = await run_in_threadpool(many.append, service, body, idempotency_key)
     accepted = (job for job in receipts.values() if not isinstance(job, ServiceError))
     waiting = {job.model_key: job.number for job in accepted}
-    for key in waiting:
-        runtime.runner.wake(key)
+    runtime.runner.wake_all(waiting)
     while waiting and time.monotonic() < deadline and not runtime.stopping.is_set():
-        await asyncio.sleep(pause := min(1.5 * pause, 0.1))
+        await asyncio.sleep(pause := min(1.5 * pause, 0.05))
         waiting = await run_in_threadpool(many.unfinished, service, waiting)
     answers = await run_in_threadpool(many.answers, service, receipts, runtime.prefix)
     content = await run_in_threadpool(answers.model_dump_json, by_alias=True)

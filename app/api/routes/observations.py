@@ -146,6 +146,7 @@ async def outcome(
                 if not wake:
                     raise
                 if over:  # a plain 503 would suggest that nothing was stored
+                    await run_in_threadpool(runtime.service.database.flush)
                     where = replies.location(runtime.prefix, model_id, job)
                     return problems.unavailable(
                         f"The rows are stored, as {where}, but the database has gone away since."
@@ -153,6 +154,8 @@ async def outcome(
                 continue
             if done or over:
                 break
+    if wake and not done:
+        await run_in_threadpool(runtime.service.database.flush)
     headers = None if done else {"Location": replies.location(runtime.prefix, model_id, job)}
     return Response(content, 200 if done else 202, headers, "application/json")
 

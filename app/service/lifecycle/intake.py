@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Literal
 
 from tempervol.service import faults
-from tempervol.service.context import Service
+from tempervol.service.context import Service, find
 from tempervol.service.errors import BusyError, ConflictError, InvalidError
 from tempervol.service.lifecycle.catalog import check_memory
 from tempervol.service.schemas.rows import Mode, Row, instant_of, row_data
@@ -25,9 +25,10 @@ MOST_PENDING_ROWS = 200_000
 def append(
     service: Service, model_id: str, rows: Sequence[Row], mode: Mode, idempotency_key: str | None
 ) -> JobRecord:
-    """Store the new rows, and a job to apply them. They are durable when this returns."""
-    with service.writing(model_id) as (connection, model):
-        room = room_in_backlog(service, connection)
+    """Store the new rows, and a job to apply them. See `Database.accepting` for when they are
+    durable."""
+    with service.database.accepting() as connection:
+        model, room = find(connection, model_id, lock=True), room_in_backlog(service, connection)
         return accept(service, connection, model, rows, mode, idempotency_key, room)
 
 

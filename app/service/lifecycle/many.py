@@ -16,7 +16,7 @@ from tempervol.store.database import Connection
 from tempervol.store.jobs import JobRecord
 
 MOST_ROWS = 10_000
-_MODELS_A_TRANSACTION = 25  # workers start on these while the rest are stored
+_MODELS_A_TRANSACTION = 50  # other writers, and any workers, get a turn in between
 
 Receipts = dict[str, JobRecord | ServiceError]
 
@@ -55,7 +55,7 @@ def append(service: Service, body: AddressedRows, idempotency_key: str | None) -
     receipts: Receipts = {}
     ids = iter(sorted(by_model))  # one order of locking, so two calls cannot deadlock
     while some := list(islice(ids, _MODELS_A_TRANSACTION)):
-        with service.database.writing() as connection:
+        with service.database.accepting() as connection:
             room = intake.room_in_backlog(service, connection)
             for model_id in some:
                 try:
@@ -77,6 +77,7 @@ def unfinished(service: Service, numbers: dict[int, int]) -> dict[int, int]:
 
 
 def answers(service: Service, receipts: Receipts, prefix: str) -> Answers:
+    service.database.flush()
     with service.database.reading() as connection:
         items = [_answer(connection, *receipt, prefix) for receipt in receipts.items()]
     done, pending = (sum(item.status == status for item in items) for status in (200, 202))

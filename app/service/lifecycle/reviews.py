@@ -14,6 +14,7 @@ from typing import Any
 from tempervol.engine import TooLittleDataError, diagnose
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.evaluation import backtests, records
+from tempervol.engine.evaluation.probes import Probes
 from tempervol.engine.evaluation.statistics import BASEL_ROWS
 from tempervol.service.analysis import verdicts
 from tempervol.service.context import Service
@@ -67,21 +68,26 @@ def verdict_of(
 ) -> dict[str, Any]:
     """The dashboard's verdict at 99%, with the `t` that it is for and when it is next `due`."""
     t, scores = model.summary["as_of"]["t"], []
+    probes = Probes(model.settings["series"]) if model.width > 1 else None
 
     def noting_scores() -> Iterator[records.ScoredRow]:
         for row in _scored(connection, model, t, unstored):
             if row[1].get("v") is not None:
                 scores.append(row[1]["v"])
+            if probes:
+                probes.note(row)
             yield row
 
     record = records.chosen(noting_scores(), (), None, None)
     tested, diagnostics = backtests.judge(record, SERVED_LEVEL), {"v": None}
     with suppress(TooLittleDataError):
         diagnostics = asdict(diagnose(scores))
-    verdict = verdicts.judge(asdict(tested), diagnostics, model.summary["warnings"])
+    verdict = verdicts.judge(asdict(tested), diagnostics, model.summary["warnings"], probes)
     recent = [row for row in tested.breached if row > t - BASEL_ROWS]
     leaving = (row + BASEL_ROWS for row in recent)
-    due = min((t + _ROWS_A_REVIEW - tested.scored % _ROWS_A_REVIEW, *leaving))
+    # The seed spreads the reviews of a desk's models over different days.
+    offset = model.settings["seed"] if verdict.grade != "untested" else 0
+    due = min((t + _ROWS_A_REVIEW - (tested.scored + offset) % _ROWS_A_REVIEW, *leaving))
     own = {"grade": verdict.grade, "headline": verdict.headline, "reason": verdict.reason}
     return {**own, "t": t, "due": due, "breached": recent}
 
