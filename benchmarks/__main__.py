@@ -11,6 +11,7 @@ NAMES = (
     "service",
     "files",
     "desk",
+    "workers",
     "accuracy",
     "forecasts",
     "measures",

@@ -1,36 +1,58 @@
-"""A risk desk's close: 500 models of 1000 days, on SQLite and on PostgreSQL with workers."""
+"""A risk desk's close on SQLite: 500 models of 1015 days each take a row, in one call."""
 
+import sqlite3
 import tempfile
 import time
-from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.report import figure, seconds
-from benchmarks.service import timed
+from benchmarks.scaling import compared, releases, yardstick
+from benchmarks.service import load, timed
 from tempervol.engine.arrays import Floats
-from tests.support.postgres import Postgres, find_tools
 from tests.support.reference import industries
-from tests.support.server import Server, Worker, together
+from tests.support.server import Server
 
-MODELS, DAYS, CLOSES = 500, 1000, 5
-
-
-def histories() -> Floats:
-    """Shaped (models, days): each industry, from several starting days."""
-    series = [*industries().values()]
-    starts = ((series[k % 30], 100 * (k // 30)) for k in range(MODELS))
-    return np.array([returns[start : start + DAYS + 20] for returns, start in starts])
+MODELS, FITTED, DAYS, CLOSES = 500, 10, 1015, 8  # one of the closes makes a checkpoint
 
 
-def load(server: Server, returns: Floats) -> None:
-    for k, history in enumerate(returns[:, :DAYS].tolist()):
-        timed(server, "POST", "/v1/models", {"id": f"m{k}", "unit": "percent", "seed": k})
-        body = {"observations": [{"value": value} for value in history]}
-        server.client.post(f"/v1/models/m{k}/observations?wait=0", json=body).raise_for_status()
-    while "tempervol_backlog_jobs 0.0" not in server.client.get("/metrics").text:
-        time.sleep(1)
+def closing_days() -> Floats:
+    """Shaped (closes, models). A copy takes the next days of its own industry or of another, scaled
+    to its recent size, so that the copies of one model part ways."""
+    table = np.array([*industries().values()])
+    sizes, own = table[:, DAYS - 100 : DAYS].std(axis=1), np.arange(MODELS) % FITTED
+    other = (own + np.arange(MODELS) // FITTED) % len(table)
+    return np.asarray(table[other, DAYS : DAYS + CLOSES].T * sizes[own] / sizes[other])
+
+
+def fill(server: Server, kind: str) -> float:
+    """Fit a few models, and copy them in the file. Returns the seconds that a fit takes."""
+    histories = [returns[:DAYS] for returns in industries().values()]
+    load(server, "m0", histories[0], kind=kind)
+    taken = seconds(
+        lambda: [load(server, f"m{k}", histories[k], kind=kind) for k in range(1, FITTED)]
+    )
+    server.stop()
+    with closing(sqlite3.connect(server.folder / "tempervol.db")) as database:
+        for k in range(FITTED, MODELS):
+            with database:
+                _copy(database, k % FITTED + 1, k + 1, f"m{k}")
+    server.start()
+    return taken / (FITTED - 1)
+
+
+def _copy(database: sqlite3.Connection, source: int, key: int, name: str) -> None:
+    own = {"key": ":key", "model_key": ":key", "id": ":name"}
+    own["settings"] = "json_set(settings, '$.id', :name, '$.seed', :key)"
+    for table in ("models", "observations", "jobs", "cloud_parts"):
+        columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+        values = ", ".join(own.get(column, f'"{column}"') for column in columns)
+        database.execute(
+            f"INSERT INTO {table} SELECT {values} FROM {table} WHERE {columns[0]} = :source",
+            {"source": source, "key": key, "name": name},
+        )
 
 
 def close(server: Server, day: Floats) -> float:
@@ -42,15 +64,11 @@ def close(server: Server, day: Floats) -> float:
     return time.perf_counter() - started
 
 
-def closes(server: Server, days: Iterator[Floats]) -> float:
-    return float(np.mean([close(server, next(days)) for _ in range(CLOSES)]))
-
-
 def reads_during_a_fit(server: Server) -> float:
     """The p99 in milliseconds, while the 30 industries are fitted as a panel."""
     table = industries()
     panel = {"id": "panel", "kind": "factor_sv", "unit": "percent", "series": [*table]}
-    rows = np.transpose([*table.values()])[:DAYS].tolist()
+    rows = np.transpose([*table.values()])[:1000].tolist()
     body = {"observations": [{"values": dict(zip(table, row, strict=True))} for row in rows]}
     timed(server, "POST", "/v1/models", panel)
     job = server.client.post("/v1/models/panel/observations?wait=0", json=body).headers["location"]
@@ -62,43 +80,23 @@ def reads_during_a_fit(server: Server) -> float:
     return float(np.quantile(times, 0.99))
 
 
-def embedded(folder: Path, returns: Floats) -> None:
-    with Server(folder) as server:
-        figure("SQLite: register and fit them all", seconds(lambda: load(server, returns)), "s")
-        figure("SQLite: a close", closes(server, iter(returns.T[DAYS:])), "s", most=20)
-        figure("SQLite: server's peak memory", server.peak_memory(), "MB", most=2000)
-        figure("SQLite: database", (folder / "tempervol.db").stat().st_size / 1e6, "MB")
-        figure("SQLite: reads during a fit, p99", reads_during_a_fit(server), "ms", most=100)
-
-
-def queued(folder: Path, url: str, returns: Floats) -> None:
-    """One and two workers take alternate days."""
-    settings = {"TEMPERVOL_DATABASE_URL": url, "TEMPERVOL_EXECUTOR": "queue"}
-    server, days = Server(folder, **settings), iter(returns.T[DAYS:])
-    first, second = (Worker(folder, **settings, TEMPERVOL_THREADS="1") for _ in range(2))
-    with together(server, first, second):
-        load(server, returns)
-        close(server, next(days))
-        one, two = [], []
-        for _ in range(CLOSES):
-            two.append(close(server, next(days)))
-            second.stop()
-            one.append(close(server, next(days)))
-            second.start()
-        figure("PostgreSQL: a close with one worker", float(np.mean(one)), "s")
-        figure("PostgreSQL: a close with two workers", float(np.mean(two)), "s", most=20)
-        figure("PostgreSQL: two workers' throughput over one's", sum(one) / sum(two), least=1.7)
-        figure("PostgreSQL: API's peak memory", server.peak_memory(), "MB", most=2000)
-        figure("PostgreSQL: a worker's peak memory", first.peak_memory(), "MB", most=2000)
-        figure("PostgreSQL: reads during a fit, p99", reads_during_a_fit(server), "ms", most=100)
+def desk(servers: list[Server], kind: str, most: float) -> None:
+    compared(f"{kind}: a first fit", [fill(server, kind) for server in servers], "s")
+    times = np.array([[close(server, day) for server in servers] for day in closing_days()])
+    compared(f"{kind}: a close, median", np.median(times[1:], axis=0), "s", most)
+    compared(f"{kind}: a close, slowest", times[1:].max(axis=0), "s")
+    compared(f"{kind}: the first close after a start", times[0], "s")
+    figure(f"{kind}: server's peak memory", servers[0].peak_memory(), "MB", most=2000)
+    figure(f"{kind}: database", (servers[0].folder / "tempervol.db").stat().st_size / 1e6, "MB")
 
 
 def main() -> None:
-    returns = histories()
-    with tempfile.TemporaryDirectory() as name:
-        embedded(Path(name), returns)
-    if not find_tools():
-        print("PostgreSQL is not installed, so the workers are not measured.")
-        return
-    with tempfile.TemporaryDirectory() as name, Postgres(Path(name)) as postgres:
-        queued(Path(name), postgres.url, returns)
+    yardstick()
+    for kind, most in (("sv", 1.5), ("auto", 5)):
+        with (
+            tempfile.TemporaryDirectory(dir=".") as name,
+            releases(Path(name).resolve()) as servers,
+        ):
+            desk(servers, kind, most)
+            if kind == "sv":
+                figure("reads during a fit, p99", reads_during_a_fit(servers[0]), "ms", most=100)

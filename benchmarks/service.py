@@ -1,7 +1,8 @@
-"""A real server on SQLite: 2400 Food days in a batch, then 601 posts with a restart midway."""
+"""A real server on SQLite takes the Food days: in one request, and one POST at a time."""
 
 import tempfile
 import time
+from functools import partial
 from itertools import zip_longest
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import numpy as np
 import psutil
 
 from benchmarks.report import figure, seconds
+from benchmarks.scaling import compared, releases, yardstick
 from tempervol.engine.arrays import Floats
-from tests.support.reference import errors, industries, reference_cases, tolerances
+from tests.support.reference import errors, food, industries, reference_cases, tolerances
 from tests.support.server import Server
 
 
@@ -57,14 +59,45 @@ def long_history(server: Server, returns: Floats) -> None:
     figure("POST at T = 30,000 over 3001: mean", long.mean() / short.mean(), most=5)
 
 
-def auto(server: Server, returns: Floats) -> None:
-    load(server, "compiling", returns[:300], kind="auto")
-    fitting = seconds(lambda: load(server, "auto", returns, kind="auto"))
-    figure("auto: fit of 3001 days, over HTTP", fitting, "s", most=20)
-    report("auto: POST", post_each(server, "/v1/models/auto", returns[-200:])[0], 100)
+def scored_history(servers: list[Server], kind: str, returns: Floats, most: float) -> None:
+    body, times = {"observations": [{"value": value} for value in returns[500:].tolist()]}, []
+    for server in servers:
+        post_each(server, load(server, f"{kind}-warm", returns[:300], kind=kind), returns[300:340])
+        path = load(server, f"{kind}-history", returns[:500], kind=kind)
+        times.append(timed(server, "POST", f"{path}/observations?wait=3600", body) / 1000)
+    compared(f"{kind}: 2501 rows in one request, each scored", times, "s", most)
+
+
+def single_posts(servers: list[Server], kind: str, returns: Floats, *limits: float | None) -> None:
+    """The servers take turns, so that all meet the same noise."""
+    fits = [seconds(partial(load, server, kind, returns[:-200], kind=kind)) for server in servers]
+    compared(f"{kind}: batch fit of 2801 days, over HTTP", fits, "s", 20)
+    path, days = f"/v1/models/{kind}", returns[-200:].reshape(-1, 20)
+    posts = np.array([[post_each(server, path, some) for server in servers] for some in days])
+    times, written = posts.transpose(2, 1, 0, 3).reshape(2, len(servers), -1)
+    compared(f"{kind}: POST of one return, median", np.median(times, axis=1), "ms", limits[0])
+    compared(f"{kind}: POST of one return, mean", times.mean(axis=1), "ms")
+    kilobytes = written / 1e3
+    compared(f"{kind}: written by a post, median", np.median(kilobytes, axis=1), "kB", limits[1])
+    compared(f"{kind}: written by a post, mean", kilobytes.mean(axis=1), "kB")
+    tried = [timed(servers[0], "POST", f"{path}/what-if", {"value": v}) for v in days[-1].tolist()]
+    figure(
+        f"{kind}: a what-if over a post, medians", np.median(tried) / np.median(times[0]), most=2
+    )
 
 
 def main() -> None:
+    yardstick()
+    with tempfile.TemporaryDirectory(dir=".") as name, releases(Path(name).resolve()) as servers:
+        scored_history(servers, "sv", food(), 3)
+        scored_history(servers, "auto", food(), 12)
+        single_posts(servers, "sv", food(), None, 100)
+        single_posts(servers, "auto", food(), 10, None)
+    from_a_first_start()
+
+
+def from_a_first_start() -> None:
+    """With the paper's priors: 2400 days in a batch, then 601 posts with a restart midway."""
     returns, case = reference_cases()["food"]
     with tempfile.TemporaryDirectory(dir=".") as name:
         server = Server(Path(name).resolve(), NUMBA_CACHE_DIR=str(Path(name).resolve()))
@@ -98,7 +131,6 @@ def main() -> None:
                 "MB",
                 most=600,
             )
-            auto(server, returns)
             long_history(server, returns)
         finally:
             server.kill()
