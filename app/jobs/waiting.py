@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager, suppress
 
 _SECONDS_BETWEEN_LOOKS = 0.5  # not every change in another process is announced
@@ -14,6 +14,14 @@ class Watch(asyncio.Event):
     def __init__(self, patience: float) -> None:
         super().__init__()
         self._patience = patience
+        self.keys: set[int] = set()  # of the models that have changed
+
+    async def until_all(self, keys: Set[int], deadline: float) -> None:
+        """As `until`, but news of only some of these models is not worth a look."""
+        deadline = min(deadline, time.monotonic() + max(self._patience, len(keys) / 2000))
+        while not keys <= self.keys and time.monotonic() < deadline:
+            await self.until(deadline)
+        self.keys -= keys if keys <= self.keys else set()
 
     async def until(self, deadline: float) -> None:
         """Return when it is worth looking again, or at the deadline."""
@@ -49,4 +57,5 @@ class Changes:
 
     def _wake(self, key: int) -> None:
         for event in (*self._watchers.get(key, ()), *self._watchers.get(None, ())):
+            event.keys.add(key)
             event.set()

@@ -27,14 +27,15 @@ async def post_to_many_models(
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Each model gets its own result or error, so read every item's `status`."""
-    service, deadline, pause = runtime.service, time.monotonic() + query.wait, 0.01
+    service, deadline = runtime.service, time.monotonic() + query.wait
     receipts = await run_in_threadpool(many.append, service, body, idempotency_key)
     accepted = (job for job in receipts.values() if not isinstance(job, ServiceError))
     waiting = {job.model_key: job.number for job in accepted}
-    runtime.runner.wake_all(waiting)
-    while waiting and time.monotonic() < deadline and not runtime.stopping.is_set():
-        await asyncio.sleep(pause := min(1.5 * pause, 0.05))
-        waiting = await run_in_threadpool(many.unfinished, service, waiting)
+    with runtime.changes.watch(None) as changed:
+        runtime.runner.wake_all(waiting)
+        while waiting and time.monotonic() < deadline and not runtime.stopping.is_set():
+            await changed.until_all(waiting.keys(), deadline)
+            waiting = await run_in_threadpool(many.unfinished, service, waiting)
     answers = await run_in_threadpool(many.answers, service, receipts, runtime.prefix)
     content = await run_in_threadpool(answers.model_dump_json, by_alias=True)
     return Response(content, 202 if answers.pending else 200, media_type="application/json")
