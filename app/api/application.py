@@ -28,6 +28,7 @@ from tempervol.api.routes import (
     portfolios,
     posterior,
     risk,
+    series,
     transfer,
 )
 from tempervol.jobs.embedded import EmbeddedRunner
@@ -54,6 +55,7 @@ _ROUTES = (
     events,
     dashboard,
     portfolios,
+    series,
     corrections,
     transfer,
 )

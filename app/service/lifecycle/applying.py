@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_jsonable_python
 
-from tempervol.engine import EnsembleFit, Fit
+from tempervol.engine import AutoPanelFit, EnsembleFit, Fit
 from tempervol.engine.arrays import Floats
 from tempervol.engine.evaluation.records import as_row
 from tempervol.service.fits import Held
 from tempervol.service.returns import Inputs, to_inputs
+from tempervol.service.schemas.joined import unnamed_series
 from tempervol.service.schemas.specs import BaseSpec
 from tempervol.service.schemas.views import estimate
 from tempervol.store.models import ModelRecord
@@ -45,6 +46,8 @@ def apply(
     Given `enough`, it stops after a row once that is true, or before a later row that fails.
     """
     fit, outcomes = held.fit, list[Outcome]()
+    if isinstance(fit, AutoPanelFit):
+        fit = fit._with_those_due()
     new = [row.with_time for row in rows if row.t > fit.t or not fit.t]
     inputs = to_inputs(spec, new, held.prices)
     if batch:
@@ -75,6 +78,8 @@ def summary_of_fit(model: ModelRecord, spec: BaseSpec, applied: Applied) -> dict
     summary = summarise(applied.fit, rows[-1].time if rows else None, intraday and bool(rows))
     if spec.opens_with_a_level:  # its returns cannot be in the wrong unit
         summary["warnings"] = [w for w in summary["warnings"] if w["code"] != "unit_looks_wrong"]
+    if rows:
+        summary["warnings"] += to_jsonable_python(unnamed_series(spec, rows[-1].t, rows[-1].data))
     return summary
 
 

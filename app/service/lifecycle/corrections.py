@@ -11,6 +11,7 @@ from tempervol.service.errors import ConflictError, InvalidError, NotFoundError
 from tempervol.service.lifecycle import intake, rewinding, telling
 from tempervol.service.lifecycle.replies import find_job
 from tempervol.service.naming import span_of, t_of, t_until
+from tempervol.service.schemas import joined
 from tempervol.service.schemas.rows import Row, instant_of, now
 from tempervol.service.schemas.specs import stored_spec
 from tempervol.service.schemas.views import Listing, RowResult, View, is_breach, stamp
@@ -127,7 +128,10 @@ def _withdraw(
     jobs.withdraw_after(connection, model.key, after)
     last = max(after, 0)
     batch = min(model.batch, last)
-    job = rewinding.recompute(service, connection, model, last + 1, last, batch=batch)
+    settings = joined.by(model.settings, last)
+    job = rewinding.recompute(
+        service, connection, model, last + 1, last, batch=batch, settings=settings
+    )
     if gone:
         events.undo(
             connection, events.standing(connection, model.key, last + 1, gone[-1].t).values()
@@ -147,7 +151,7 @@ def _revised(
     spec = stored_spec(model.settings)
     (given,), old = intake.checked(spec, [row]), near[t]
     mark = {name: value for name, value in old.data.items() if name == "restart"}
-    new = replace(old, data={**mark, **given.data})
+    new = replace(old, data={**mark, **joined.over(old.data, given.data)})
     # For a pattern by time of day, the same instant in another zone is another time.
     if given.time is None or (given.instant == old.instant and not spec.is_seasonal):
         return new

@@ -10,6 +10,7 @@ from tempervol.service import faults
 from tempervol.service.context import Service, find
 from tempervol.service.errors import BusyError, ConflictError, InvalidError
 from tempervol.service.lifecycle.catalog import check_memory
+from tempervol.service.schemas.joined import repeats
 from tempervol.service.schemas.rows import Mode, Row, instant_of, row_data
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.store import jobs, observations
@@ -150,7 +151,7 @@ def reconcile(
                 "it. A model has a time on all its rows or on none."
             )
         if timed and (first := known.get(row.instant)):
-            if faults.without_marks(first.data) != faults.without_marks(row.data):
+            if not repeats(faults.without_marks(first.data), faults.without_marks(row.data)):
                 raise ConflictError(
                     f"{label} differs from the row already given for that time, "
                     f"t={first.t}: {json.dumps(first.data)[:200]}. Nothing was stored. "

@@ -22,6 +22,7 @@ from tempervol.service.lifecycle import catalog, intake
 from tempervol.service.lifecycle.corrections import Superseded
 from tempervol.service.lifecycle.transfer import Export, ExportedEvent, KeyedPost
 from tempervol.service.schemas.books import ExportedBook
+from tempervol.service.schemas.joined import are_scored
 from tempervol.service.schemas.rows import Row, instant_of
 from tempervol.service.schemas.specs import BaseSpec, as_stored, new_spec
 from tempervol.service.schemas.views import RowResult
@@ -147,7 +148,7 @@ def _add_rows(
     size = observations.rows_a_page(model.width)
     for number, some in enumerate(_in_groups(given, size)):
         for row in some:
-            if row.series is not None and row.series != set(spec.columns or ()):
+            if row.series is not None and not are_scored(spec, row.series):
                 raise _incomplete(row.t)
         rows, start = [row.posted for row in some], number * size
         posted = intake.checked(spec, rows, start)
