@@ -86,7 +86,7 @@ def _outcome(covariance: Floats, row: Floats, scored: Floats) -> tuple[float, fl
 def _long_short(deviations: Floats, rng: np.random.Generator) -> list[Floats]:
     """Random positions of like risk, from a few series to all, whose risks add up to nothing."""
     books = np.zeros((_BOOKS, len(deviations)))
-    for book, size in zip(books, np.geomspace(3, len(deviations), _BOOKS), strict=True):
+    for book, size in zip(books, np.geomspace(2, len(deviations), _BOOKS), strict=True):
         risks = rng.standard_normal(round(size))
         book[rng.choice(len(book), len(risks), replace=False)] = risks - risks.mean()
     return [*books / deviations]
