@@ -4,7 +4,7 @@ BIN := .venv/bin
 SOURCE := app engine migrations
 LINTED := build/lint/tempervol
 
-.PHONY: setup run test lint bench soak reproduce pins
+.PHONY: setup run test lint docs bench soak reproduce pins
 
 setup: .venv/installed
 
@@ -31,6 +31,10 @@ lint: .venv/installed-dev
 	rm -rf $(LINTED) && mkdir -p $(LINTED) && cp -R app/. engine migrations $(LINTED)
 	$(BIN)/mypy $(LINTED)
 	cd build/lint && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache
+
+# Any warning fails it, as for a link to a page or a heading that is not there.
+docs: .venv/installed-dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)

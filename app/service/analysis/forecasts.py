@@ -27,10 +27,10 @@ from tempervol.store.models import ModelRecord
 
 _PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.999)
 _INTERPOLATED = ModelWarning(
-    "interpolated", "This past forecast is read from its stored summary, to within about 1%."
+    "interpolated", "This past forecast is rebuilt from a stored summary, so it is approximate."
 )
-_MIXED_UNITS = ModelWarning(
-    "mixed_units",
+_MIXED_INPUTS = ModelWarning(
+    "mixed_inputs",
     "This is for equal weights, which here add changes in levels to returns, so it is nobody's "
     "risk. Ask for one `series`, or hold the positions as a book.",
 )
@@ -83,7 +83,7 @@ class ValueAtRisk(TailRisk):
 
 def density(service: Service, model_id: str, query: DensityQuery, future: Future | None) -> Density:
     found = head(service, model_id, query)
-    found = found.warning(mixed_units(found.spec, query.series))
+    found = found.warning(mixed_inputs(found.spec, query.series))
     law = _predict(found.fit, query, chosen_series(found.model, query.series), future)
     return Density(**echo(found, query), volatility=law.volatility, **curve(law))
 
@@ -94,7 +94,7 @@ def tail_risk(
     if future is None and (recorded := _on_record(service, model_id, query)):
         return recorded
     found = head(service, model_id, query)
-    found = found.warning(mixed_units(found.spec, query.series))
+    found = found.warning(mixed_inputs(found.spec, query.series))
     weights = held(found.fit, chosen_series(found.model, query.series), query.side)
     law = _predict(found.fit, query, weights, future)
     risk, steps = law.risk(query.level), query.horizon if query.cumulative else 1
@@ -163,10 +163,10 @@ def echo(found: Head, query: HorizonQuery) -> dict[str, Any]:
     return {**found.stamp, "horizon": query.horizon, "cumulative": query.cumulative}
 
 
-def mixed_units(spec: BaseSpec, series: str | None) -> list[ModelWarning]:
+def mixed_inputs(spec: BaseSpec, series: str | None) -> list[ModelWarning]:
     """For an answer about a panel's equal weights, which is what no `series` stands for."""
     kinds = {change == "absolute" for change in spec.changes}
-    return [_MIXED_UNITS] if series is None and len(kinds) > 1 else []
+    return [_MIXED_INPUTS] if series is None and len(kinds) > 1 else []
 
 
 def chosen_series(model: ModelRecord, series: str | None) -> dict[str, float] | None:
@@ -205,7 +205,7 @@ def _on_record(service: Service, model_id: str, query: RiskQuery) -> ValueAtRisk
         if t is None or not (ahead := rows[0][1].get("forecast")):
             return None
         served = (query.level, query.side, query.series) == (SERVED_LEVEL, "long", None)
-        warnings = [*([] if served else [_INTERPOLATED]), *mixed_units(spec, query.series)]
+        warnings = [*([] if served else [_INTERPOLATED]), *mixed_inputs(spec, query.series)]
         stamped = past_stamp(connection, model, t, warnings)
     weights = chosen_series(model, query.series) or dict.fromkeys(spec.names, 1 / len(spec.names))
     if not served:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from tempervol.engine.constants import LONGEST_HORIZON
-from tempervol.service.analysis.forecasts import chosen_series, held, loss_fraction, mixed_units
+from tempervol.service.analysis.forecasts import chosen_series, held, loss_fraction, mixed_inputs
 from tempervol.service.analysis.heads import check_no_covariates, head
 from tempervol.service.context import Service
 from tempervol.service.errors import InvalidError
@@ -79,7 +79,7 @@ class Paths(Stamp):
 
 def term_structure(service: Service, model_id: str, query: TermQuery) -> TermStructure:
     found = head(service, model_id, query)
-    found = found.warning(mixed_units(found.spec, query.series))
+    found = found.warning(mixed_inputs(found.spec, query.series))
     check_no_covariates(found.fit)
     steps = query.steps_per_year or steps_per_year(_instants(service, model_id, found.fit.t))
     weights, items = held(found.fit, chosen_series(found.model, query.series), query.side), []

@@ -87,7 +87,7 @@ def _as_stored(connection: Connection, model: ModelRecord) -> ModelRisk:
         "verdict_reason": verdict.get("reason"),
         "recent_breaches": len(recent),
         "last_breach": last,
-        "warnings": [*view.warnings, *forecasts.mixed_units(spec, None)],
+        "warnings": [*view.warnings, *forecasts.mixed_inputs(spec, None)],
     }
     return ModelRisk.model_validate({**dict(view), **figures, **own})
 

@@ -238,9 +238,9 @@ def test_weights_that_look_like_money_are_warned_of(desk):
 def test_equal_weights_on_prices_and_yields_are_warned_of(desk):
     client, path, book = desk
     for route in ("var?", "var?as_of=290&", "predictive?", "term-structure?horizons=1&"):
-        assert "mixed_units" in codes(ok(client.get(f"{path}/{route}")))
-        assert "mixed_units" not in codes(ok(client.get(f"{path}/{route}series=Oil")))
-    assert "mixed_units" not in codes(ok(client.get(f"{book}/risk")))
+        assert "mixed_inputs" in codes(ok(client.get(f"{path}/{route}")))
+        assert "mixed_inputs" not in codes(ok(client.get(f"{path}/{route}series=Oil")))
+    assert "mixed_inputs" not in codes(ok(client.get(f"{book}/risk")))
 
 
 def test_a_series_added_later_is_tested_from_when_it_joined(shared_client):
