@@ -93,7 +93,9 @@ def test_euler_steps_converge_on_the_exact_ornstein_uhlenbeck_transition():
 )
 def test_the_reference_posteriors(name, mode, move):
     returns, case = reference_cases()[name]
-    model = SV(unit="percent", prior="paper", seed=0, sampler=Sampler(move=move, particles=1024))
+    # With 1024 particles, the evidence of a batch by hmc has an sd as large as its tolerance.
+    sampler = Sampler(move=move, particles=8192 if (mode, move) == ("batch", "hmc") else 1024)
+    model = SV(unit="percent", prior="paper", seed=0, sampler=sampler)
     fit = model.fit(returns) if mode == "batch" else model.start().update(returns)[0]
     for (label, error), most in zip(
         fit_errors(case, fit).items(), tolerances(name, mode), strict=True
