@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from tempervol.engine.errors import InvalidInputError, require
 LARGEST_COVARIATE = 1e12
 _TAIL = 4 * LOOKBACK
 _MOST_KEYED_SERIES = 2**16
-_EPOCH = datetime(1970, 1, 1)
+_EPOCH, _HOUR = datetime(1970, 1, 1), 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +78,10 @@ class Data:
             else ~np.isnan(self.ticks[-1:]).all(axis=0).reshape(-1)
         )
 
+    @property
+    def first_time(self) -> object:
+        return self.times[0] if self.times is not None and len(self) else None
+
     def __len__(self) -> int:
         return len(self.returns)
 
@@ -110,6 +114,8 @@ class Data:
         if tail.ticks is not None:
             earlier = tail.ticks[:0] if self.ticks is None else self.ticks
             parts["ticks"] = np.concatenate((earlier, tail.ticks[new:]))
+        if later.clock is not None:
+            later = replace(later, clock=clock_of(later.times, len(later), self.first_time))
         for name in ("covariates", "measures", "clock"):
             if (added := getattr(later, name)) is not None:
                 parts[name] = np.concatenate((getattr(self, name), added)) if len(self) else added
@@ -161,14 +167,25 @@ def check_covariates(given: ArrayLike | None, names: Sequence[str], needed: Flag
     return np.where(needed[:, None], values, 0.0)
 
 
-def clock_of(times: Array | None, rows: int) -> Indices:
-    """Times as the market's clock showed them, whatever their zone, in seconds since 1970."""
+def clock_of(times: Array | None, rows: int, first: object = None) -> Indices:
+    """Times as the market's clock showed them, in seconds since 1970.
+
+    That clock is the one of the series' `first` time, which by default is the first of these.
+    Daylight saving may move it by an hour. A time in any other zone is converted.
+    """
     require(times is not None or not rows, "a pattern by time of day needs each row's time")
-    seconds = []
-    for time in () if times is None else times:
-        try:
-            moment = datetime.fromisoformat(time) if isinstance(time, str) else time
-            seconds.append((moment.replace(tzinfo=None) - _EPOCH).total_seconds())
-        except (AttributeError, TypeError, ValueError):
-            raise InvalidInputError(f"{time!r:.60} is not a date with a time of day") from None
-    return np.array(seconds).astype(np.intp)
+    if times is None or not rows:
+        return np.empty(0, np.intp)
+    readings, offsets = np.array([*map(_reading, (times[0] if first is None else first, *times))]).T
+    apart = offsets[1:] - offsets[0]
+    return np.asarray(readings[1:] - np.where(np.abs(apart) > _HOUR, apart, 0), np.intp)
+
+
+def _reading(time: Any) -> tuple[float, float]:
+    """What the clock showed, and its offset from UTC. That is NaN for a time with no zone."""
+    try:
+        moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+        reading, offset = moment.replace(tzinfo=None) - _EPOCH, moment.utcoffset()
+    except (AttributeError, TypeError, ValueError):
+        raise InvalidInputError(f"{time!r:.60} is not a date with a time of day") from None
+    return reading.total_seconds(), np.nan if offset is None else offset.total_seconds()

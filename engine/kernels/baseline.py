@@ -41,6 +41,7 @@ class Rule(NamedTuple):
     knee: float = 0.0  # beyond about this many levels, a size grows as its root, down to a quarter
     measure_weight: float = 0.0  # of a measurement in a day's size. It needs an exponent of 1
     fade: float = 0.0  # in a forecast the long-run average stays, and an excess over it fades so
+    haste: float = 0.0  # what each further long-run average of excess adds to that rate
 
 
 class Averages(NamedTuple):

@@ -17,13 +17,14 @@ from tempervol.engine.kernels.baseline import (
     softening,
 )
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
+from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, maximum, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
 from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_term
 from tempervol.engine.kernels.simd import LANES, Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 
 _BASELINE_RISE = 6.0  # the most, over a forecast: it hardly reverts, and could feed on itself
+_QUICKEST_FADE = 0.2
 _MEAN_SIZE = 0.77  # of a standardised error
 
 
@@ -153,9 +154,15 @@ def _absorbed(
     share = 1 / softening(rule, ratio, sqrt(minimum(bend(rule, ratio), MOST_BEND)))
     recent, long_run, medium, trend = absorb(rule, count, before, share * size, share * signed, 1.0)
     long_run = before.long_run if rule.fade else minimum(long_run, ceiling)
-    recent += rule.fade * minimum(long_run - recent, 0)
-    medium += rule.fade * minimum(long_run - medium, 0)
+    recent, medium = _faded(rule, recent, long_run), _faded(rule, medium, long_run)
     return Averages(minimum(recent, ceiling), long_run, minimum(medium, ceiling), trend)
+
+
+@inline
+def _faded(rule: Rule, average: Lanes, long_run: Lanes) -> Lanes:
+    """The sharper a crisis, the sooner its worst is over."""
+    excess = maximum(average - long_run, 0)
+    return average - excess * minimum(rule.fade + rule.haste * excess / long_run, _QUICKEST_FADE)
 
 
 @inline

@@ -82,7 +82,8 @@ class OneSeriesFit(Fit):
     def for_bar(self, time: Any) -> Self:
         if not self.model.seasonality:
             return super().for_bar(time)
-        return self._for_clock(int(clock_of(np.array([time], object), 1)[0]))
+        first = self._history.first_time if self._history else None
+        return self._for_clock(int(clock_of(np.array([time], object), 1, first)[0]))
 
     @abstractmethod
     def _for_clock(self, clock: int) -> Self: ...

@@ -79,3 +79,13 @@ def test_it_needs_times():
     assert plain.outlook == MODEL.fit(BARS[:40]).outlook
     with pytest.raises(InvalidInputError, match="needs the seasonality"):
         SV(unit="percent").start().for_bar("2024-01-02T09:30")
+
+
+def test_a_bar_stamped_in_another_zone_keeps_its_time_of_day():
+    starts = pd.bdate_range("2024-01-02 09:30", periods=8, tz="America/New_York", normalize=False)
+    times = pd.DatetimeIndex([s + pd.Timedelta(minutes=30 * k) for s in starts for k in range(13)])
+    values = np.random.default_rng(0).normal(size=len(times)) * np.tile(np.linspace(3, 1, 13), 8)
+    returns = pd.Series(values, times)
+    fit = SV(unit="percent", seed=1, seasonality="time_of_day").fit(returns[:-20])
+    local, utc = (fit.update(rows)[0] for rows in (returns[-20:], returns[-20:].tz_convert("UTC")))
+    assert (utc.log_evidence, utc.outlook) == (local.log_evidence, local.outlook)
