@@ -15,7 +15,7 @@ from tempervol.engine.structures.process import typical_log_variance
 
 ENOUGH_ROWS = 100
 RECENT_ROWS = 250  # a warning about particular rows lapses after this many more
-_FEWEST_TO_JUDGE = 5
+_FEWEST_TO_JUDGE, _LATELY = 5, 20
 _SMALL_FOR_A_DAY, _LARGE_FOR_A_DAY = 0.04, 12.0  # median absolute returns, in percent
 _ABRUPT = 25.0
 
@@ -39,6 +39,8 @@ def review(data: Data, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
         )
     if data.stale[-RECENT_ROWS:].any():
         yield _stale(returns, data.stale)
+    if data.measures is not None:
+        yield from _unmeasured(np.isnan(data.measures[-_LATELY:][data.informative[-_LATELY:]]))
     recent = returns[-RECENT_ROWS:]
     moves = recent[np.abs(recent) >= ZERO]
     own_unit = unit == "absolute" or bool(data.rounded.any())  # any size may then be right
@@ -144,6 +146,16 @@ def _stale(returns: Floats, stale: Flags) -> ModelWarning:
         f"and were treated as missing. The latest run of {what} is t={first + 1} to t={last + 1}. "
         "Forecasts are for a step in which the price moves.",
     )
+
+
+def _unmeasured(lacking: Flags) -> Iterator[ModelWarning]:
+    if lacking.sum() >= _FEWEST_TO_JUDGE:
+        yield ModelWarning(
+            "missing_measure",
+            f"{lacking.sum()} of the last {len(lacking)} returns came with no usable range or "
+            "realized variance, so they counted alone. A bar needs a high above its low, and its "
+            "close between them. A realized variance must be above zero.",
+        )
 
 
 def _prices(moves: Floats) -> Iterator[ModelWarning]:

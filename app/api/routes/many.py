@@ -1,6 +1,5 @@
 """The route that posts to many models at once."""
 
-import asyncio
 import time
 from typing import Annotated
 

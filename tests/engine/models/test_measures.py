@@ -119,3 +119,13 @@ def test_either_unit_and_any_split_give_the_same_result():
 def test_what_is_refused(call, words):
     with pytest.raises(InvalidInputError, match=words):
         call()
+
+
+def test_bars_that_cannot_be_used_are_warned_of_while_they_are_recent():
+    returns = np.random.default_rng(0).normal(size=140)
+    bars = np.tile([100.0, 101.0, 99.0, 100.0], (140, 1))
+    bars[110:120] = 100, 99, 101, 100  # the high and the low have changed places
+    model = Auto(unit="percent", seed=1, particles=32, measure="range")
+    fit = model.fit(returns[:120], measurements=bars[:120])
+    assert [each.code for each in fit.warnings()] == ["missing_measure"]
+    assert not fit.update(returns[120:], measurements=bars[120:])[0].warnings()
