@@ -112,7 +112,7 @@ def _splits(body: Grid, column: Column, value: Column, timed: bool, one_asset: b
 
 def _are_apart(cells: pl.Series, names: pl.Series, changes: pl.Series) -> bool | None:
     """Whether a price jumps where the label changes. None if the values are not prices."""
-    own = (names == names[0]).arg_true().head(_PAIRS_COMPARED)
+    own = names.eq_missing(names[0]).arg_true().head(_PAIRS_COMPARED)
     changes = changes.head(_PAIRS_COMPARED)
     within, before, after = (roughly(cells.gather(rows)) for rows in (own, changes - 1, changes))
     if not (within > 0).sum() > 1 or (np.concatenate((within, before, after)) <= 0).any():

@@ -76,6 +76,7 @@ def read(
     every = _without_empty(every, bool(options.column), report)
     if timed:
         every = in_order(every, options.duplicates, zoned, report)
+        every = _without_empty(every, bool(options.column), report)  # a repeat may have been a gap
         if options.align == "day" and (daily := by_day(every)):
             reason = "the series are daily, and stamped at different hours"
             report.choose("alignment", "by day", reason, "align")

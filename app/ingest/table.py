@@ -67,7 +67,10 @@ class Table:
         if self.times is None or self.offsets is None or not self.offsets[row]:
             return self.times[row] if self.times else None
         zone = timezone(timedelta(minutes=int(self.offsets[row]) // (60 * SECOND)))
-        return datetime.fromisoformat(self.times[row]).astimezone(zone).isoformat()
+        try:
+            return datetime.fromisoformat(self.times[row]).astimezone(zone).isoformat()
+        except (ValueError, OverflowError):  # beyond the year 9999
+            return self.times[row]
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -193,6 +193,7 @@ def _read_clocks(clocks: pl.Series) -> pl.DataFrame:
     fraction = pl.col("fraction").str.pad_end(6, "0").str.head(6).cast(pl.Int64, strict=False)
     elapsed = (hour * 3600 + minute * 60 + second) * SECOND + fraction.fill_null(0)
     valid = (minute < 60) & (second < 60) & (elapsed <= DAY)
+    valid &= (number("zh").fill_null(0) < 24) & (number("zm").fill_null(0) < 60)
 
     written = (number("zh") * 60 + number("zm").fill_null(0)) * (1 - 2 * (pl.col("sign") == "-"))
     hours = pl.col("zone").replace_strict(_ZONE_HOURS, default=None, return_dtype=pl.Int64)

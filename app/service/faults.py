@@ -17,7 +17,7 @@ from tempervol.ingest import faults, sizes
 from tempervol.ingest.faults import REACH, Fault, Track
 from tempervol.ingest.table import Integers
 from tempervol.service.returns import as_posted
-from tempervol.service.schemas.specs import BaseSpec
+from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.store import history
 from tempervol.store.database import Connection
 from tempervol.store.models import ModelRecord
@@ -25,6 +25,7 @@ from tempervol.store.observations import ObservationRecord
 
 _KEPT_OF_A_KIND = 100
 _FEWEST_FOR_A_UNIT = 20
+_MENDABLE, _MENDS_OFFERED = ("tick", "switch", "split", "leap"), 10
 _MARKS = ("restart", "confirmed")
 
 
@@ -39,12 +40,21 @@ def with_faults(
     if not rows:
         return summary
     start, found = rows[0].t, _kept(model)
+    confirmed = bool(model.summary.get("unit_confirmed"))
     log = _Log(spec, [*history.posted(connection, model.key, start - REACH, start - 1), *rows])
     if found is None or start <= REACH or log.changes(found, model.applied):
         if start > REACH:
             log = _Log(spec, [*history.posted(connection, model.key, 0, start - 1), *rows])
-        found = log.faults()
+        found, confirmed = log.faults(), log.confirms_the_unit
+    if confirmed:
+        doubts = [each for each in summary["warnings"] if not _doubts_the_size(each)]
+        summary = {**summary, "warnings": doubts, "unit_confirmed": True}
     return _told(spec, found, summary)
+
+
+def _doubts_the_size(warning: dict[str, str]) -> bool:
+    """Of all the returns. That the last few have changed in size is another doubt."""
+    return warning["code"] == "unit_looks_wrong" and "typical value" in warning["detail"]
 
 
 def _kept(model: ModelRecord) -> list[Fault] | None:
@@ -65,6 +75,40 @@ def _told(spec: BaseSpec, found: list[Fault], summary: dict[str, Any]) -> dict[s
         "warnings": [*warnings, *summary["warnings"]],
         "faults": [*map(asdict, found)],
     }
+
+
+def mends(connection: Connection, model: ModelRecord) -> list[dict[str, Any]]:
+    """For the latest faults that bear on the forecast: the rows to PUT for either answer."""
+    spec, kept = stored_spec(model.settings), _kept(model) or []
+    found = [f for f in kept if f.kind in _MENDABLE and model.applied <= (f.until or 0)]
+    offers = []
+    for fault in sorted(found, key=lambda fault: fault.rows)[-_MENDS_OFFERED:]:
+        rows = [history.posted(connection, model.key, t, t)[0] for t in fault.rows]
+        offers.append(
+            {
+                "code": faults.CODES[fault.kind],
+                "series": fault.series,
+                "t": rows[0].t,
+                "time": rows[0].time,
+                "aside": {row.t: _set_aside(spec, fault, row.data) for row in rows},
+                "right": {rows[0].t: {**rows[0].data, "confirmed": "value"}},
+            }
+        )
+    return offers
+
+
+def _set_aside(spec: BaseSpec, fault: Fault, data: dict[str, Any]) -> dict[str, Any]:
+    if _restarts(spec, fault):
+        others = data["restart"] if isinstance(data.get("restart"), list) else []
+        return {**data, "restart": [*others, fault.series] if spec.columns else True}
+    if spec.columns:
+        return {**data, "values": {**data["values"], fault.series: None}}
+    return {"value": None}
+
+
+def _restarts(spec: BaseSpec, fault: Fault) -> bool:
+    """A lasting jump of a price is mended by starting anew, and anything else by a gap."""
+    return spec.inputs[spec.names.index(fault.series)] != "returns" and fault.kind != "tick"
 
 
 def with_holes_marked(
@@ -127,6 +171,10 @@ class _Log:
     @cached_property
     def forms(self) -> list[str]:
         return [self.spec.unit if each == "returns" else each for each in self.spec.inputs]
+
+    @cached_property
+    def confirms_the_unit(self) -> bool:
+        return any(row.data.get("confirmed") == "unit" for row in self.rows)
 
     def label(self, place: int) -> str:
         return self.rows[place].time or f"t={self.rows[place].t}"
@@ -195,9 +243,7 @@ class _Log:
         last = self.rows[-1].t
         count = len(self.rows) - (last % REACH if last > REACH else 0)  # so it seldom changes
         own = self.values[:count, [form == "decimal" for form in self.forms]]
-        if (np.abs(own) > 0).any(axis=1).sum() < _FEWEST_FOR_A_UNIT or any(
-            row.data.get("confirmed") == "unit" for row in self.rows
-        ):
+        if (np.abs(own) > 0).any(axis=1).sum() < _FEWEST_FOR_A_UNIT or self.confirms_the_unit:
             return
         size = sizes.robust_size(own)
         days = sizes.trading_days(None if self.stamps is None else self.stamps[:count])
@@ -219,7 +265,7 @@ def _mend(spec: BaseSpec, fault: Fault) -> str:
     put = " and ".join(f"/observations/{t}" for t in fault.rows)
     cumulative = spec.inputs[spec.names.index(fault.series)] != "returns"
     restart = f'"restart": {json.dumps([fault.series] if spec.columns else True)}'
-    how = restart if cumulative and fault.kind != "tick" else "null for its value"
+    how = restart if _restarts(spec, fault) else "null for its value"
     aside = f'To set it aside, PUT {put} with {how}; if it is right, with "confirmed": "value".'
     return {
         "hole": "The move across it was set aside, and is no step's return. To fill it, load the "

@@ -139,3 +139,12 @@ def test_an_import_of_prices_into_returns_drops_the_move_across_a_hole(client):
     assert [row["return"] is None for row in answer["results"]] == [False] * 19 + [True, False]
     assert [each["code"] for each in answer["warnings"]].count("long_gap") == 1
     assert ok(client.post(f"{path}/import", content=content))["revised"] == 0
+
+
+def test_a_stated_unit_closes_the_doubt_about_small_percent_returns(client):
+    returns = np.random.default_rng(0).normal(0, 0.03, 41).round(4)
+    content = table_text({"Date": [*map(day, range(40))], "r": returns[:40]})
+    path = register(client, sampler=SMALL)
+    assert "unit_looks_wrong" in codes(load(client, path, returns[:39], 0, "batch"))
+    ok(client.post(f"{path}/import", content=content, params={"unit": "percent"}))
+    assert "unit_looks_wrong" not in codes(post(client, path, {"time": day(40), "value": 0.02}))

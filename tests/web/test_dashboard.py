@@ -49,7 +49,7 @@ def test_from_an_upload_to_the_chart_and_on_to_new_rows(page, service):
     page.get_by_role("button", name="Add the new rows").click()
     expect(page.get_by_text("Added 2 rows. 39 were already known, and 1 revised.")).to_be_visible()
 
-    crash = {"time": day(42), "value": 0.8 * round(prices[-1], 2)}
+    crash = {"time": day(42), "value": 0.95 * round(prices[-1], 2)}
     answer = ok(service.post(f"{path}/observations", json=crash))
     expect(headline).to_have_text(f"{answer['forecast']['var']:.2f}%")
     await_returns(page, 42)

@@ -16,6 +16,7 @@ from tempervol.engine.evaluation import records
 from tempervol.engine.evaluation.backtests import Outcomes
 from tempervol.engine.evaluation.probes import Probes
 from tempervol.ingest import ReadWarning
+from tempervol.service import faults
 from tempervol.service.analysis import (
     book_record,
     book_risk,
@@ -62,6 +63,7 @@ def overview(
     """All from one state of the model. By default, `book` is the first of its books."""
     with pinned(service, model_id) as state:
         whole = _of_model(state, model_id, query, of_file)
+        whole["mends"] = faults.mends(state.connection, state.model)
         whole["books"] = [
             each.name for each in books.listed(state, model_id, 0, books.MOST_BOOKS).items
         ]

@@ -141,17 +141,20 @@ def _check_the_same(model: ModelRecord, key: int | None) -> None:
 
 
 def _confirms_the_unit(spec: BaseSpec, planned: Plan, records: Sequence[ObservationRecord]) -> bool:
-    """Whether the file shows that returns which are large enough to be doubted are decimals."""
+    """Whether the file states the unit of returns whose size would have it doubted."""
     table = planned.table
-    if spec.unit != "decimal" or spec.opens_with_a_level or table.unit_guessed:
+    if spec.unit == "absolute" or spec.opens_with_a_level or table.unit_guessed:
         return False
     if any(warning.code == "unit_uncertain" for warning in table.warnings) or any(
         record.data.get("confirmed") == "unit" for record in records
     ):
         return False
     size = sizes.robust_size(planned.values[:, : len(table.columns)])
-    large = size / math.sqrt(sizes.trading_days(table.stamps)) > 0.7 * sizes.DOUBTFUL[0]
-    return large and (not records or planned.known > 0 or table.unit == "decimal")
+    if spec.unit == "percent":
+        doubted = 0 < size < 2 * sizes.DOUBTFUL[0]
+    else:
+        doubted = size / math.sqrt(sizes.trading_days(table.stamps)) > 0.7 * sizes.DOUBTFUL[0]
+    return doubted and (not records or planned.known > 0 or table.unit == spec.unit)
 
 
 def _confirm_the_unit(

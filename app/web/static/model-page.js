@@ -4,6 +4,7 @@ import { releaseCharts } from "./charts.js";
 import { card, el, field, fill, notice, select } from "./dom.js";
 import { LEVELS, plural } from "./format.js";
 import { remember } from "./memory.js";
+import { mendsCard } from "./mends.js";
 import { heading, overviewSections } from "./overview.js";
 import { takeReceipt } from "./receipt.js";
 import { stressCard } from "./stress.js";
@@ -35,7 +36,7 @@ export function modelPage(signal, id, book) {
     const focused = document.activeElement;
     fill(title, heading(overview.model));
     fill(books, bookControls(overview));
-    fill(content, overviewSections(overview, zoom, stressFor(overview)));
+    fill(content, overviewSections(overview, zoom, stressFor(overview), mendsCard(overview)));
     if (stress?.node.contains(focused)) focused.focus({ preventScroll: true });
     content
       .querySelectorAll("details")

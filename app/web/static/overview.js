@@ -32,7 +32,7 @@ export function heading(model) {
   );
 }
 
-export function overviewSections(overview, zoom = {}, stress = null) {
+export function overviewSections(overview, zoom = {}, stress = null, mends = null) {
   const { model, risk, rows, panel, backtest, book, verdict } = overview;
   if (!rows?.t.length)
     return [warnings(model.warnings), notice("plain", "This model has no returns yet.")];
@@ -43,6 +43,7 @@ export function overviewSections(overview, zoom = {}, stress = null) {
   return [
     book && [
       warnings(model.warnings),
+      mends,
       bookSections(overview, stress),
       el("h2", model.series ? "Equal weights" : "The series"),
     ],
@@ -51,7 +52,7 @@ export function overviewSections(overview, zoom = {}, stress = null) {
       risk ? figures(overview) : notice("plain", noForecast),
       verdictCard(verdict),
     ),
-    !book && warnings(model.warnings),
+    !book && [warnings(model.warnings), mends],
     returns,
     paths,
     risk && [el("h2", "What comes next"), el("div.pair", outlookCards(overview))],

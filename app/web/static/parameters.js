@@ -11,6 +11,7 @@ const MEANINGS = {
   alpha: "rate of reversion",
   nu: "degrees of freedom",
   rho: "leverage",
+  asymmetry: "leverage",
   skew: "skew",
   mean: "mean return",
   mean_1: "lower mean",
@@ -20,7 +21,7 @@ const MEANINGS = {
 };
 const MOST_LISTED = 400;
 
-const meaning = (name) => MEANINGS[name.replace(/\[.*/s, "").replace(/^.*\.|^factor_/s, "")] ?? "";
+const meaning = (name) => MEANINGS[name.replace(/\[.*/s, "").replace(/^.*\.|^factor_|^market_/s, "")] ?? "";
 
 export function parameterCards({ model, learning, parameters }) {
   const time = timeline(learning);
