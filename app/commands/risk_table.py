@@ -1,6 +1,6 @@
 """Prints a model's overview for people. Returns are in percent, and levels in their own unit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
@@ -34,7 +34,11 @@ def summary(overview: dict[str, Any]) -> dict[str, Any]:
         **overview.get("risk", {}),
         **{name: model[name] for name in ("warnings", "kind", "seed", "observations")},
         **{name: model[name] for name in ("input", "measure", "seasonality") if model.get(name)},
-        **{name: overview[name] for name in ("verdict", "backtest", "file") if name in overview},
+        **{
+            name: overview[name]
+            for name in ("verdict", "backtest", "file", "short")
+            if name in overview
+        },
     }
     if "panel" in overview:
         found["series"] = {each["name"]: each for each in overview["panel"]["series"]}
@@ -48,12 +52,11 @@ def summary(overview: dict[str, Any]) -> dict[str, Any]:
 def print_risk(overview: dict[str, Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     model, verdict, as_of = overview["model"], overview["verdict"], overview["risk"]["as_of"]
-    span = "the next return" if overview["horizon"] == 1 else f"the next {overview['horizon']}"
+    noun, horizon = "change" if model["input"] == "levels" else "return", overview["horizon"]
+    span = f"the next {noun}" if horizon == 1 else f"the next {horizon} {noun}s"
     after = as_of["time"] or f"row {as_of['t']:,}"
-    console.print(
-        f"\nRisk of {span}{' returns' * (overview['horizon'] > 1)} after {after}", style="bold"
-    )
-    console.print(f"{model['observations']:,} returns, kind {model['kind']}, seed {model['seed']}")
+    console.print(f"\nRisk of {span} after {after}", style="bold")
+    console.print(f"{model['observations']:,} {noun}s, kind {model['kind']}, seed {model['seed']}")
     for used in filter(None, (model.get("measure"), model.get("seasonality"))):
         console.print(_USES[used])
     if "book" in overview:
@@ -62,6 +65,8 @@ def print_risk(overview: dict[str, Any]) -> None:
     console.print(_figures(overview))
     if (fraction := _share_of_value(overview)) is not None:
         console.print(f"These are log returns. The VaR is {fraction:.1%} of a position's value.")
+    for note in _notes_on_levels(overview):
+        console.print(note)
     console.print(_verdict(verdict))
     if overview["backtest"]["scored"]:
         console.print(_tests(verdict["checks"]))
@@ -69,6 +74,22 @@ def print_risk(overview: dict[str, Any]) -> None:
     codes = {warning["code"] for warning in model["warnings"]}
     for warning in [*model["warnings"], *(w for w in of_book if w["code"] not in codes)]:
         console.print(Text.assemble(("Warning: ", "yellow"), for_terminal(warning["detail"])))
+
+
+def _notes_on_levels(overview: dict[str, Any]) -> Iterator[str]:
+    model = overview["model"]
+    if model["input"] == "levels" or _is_mixed(model):
+        yield "A level's figures are in its own unit, and its VaR is of a fall."
+    if model["input"] == "levels" and "short" in overview:
+        rise = _amount(overview["short"]["var"])
+        yield f"A bond loses when its yield rises. The VaR of a rise is {rise}."
+    if _is_mixed(model) and "book" not in overview:
+        yield "Levels and returns do not add up. For the risk of holding them, give --positions."
+
+
+def _is_mixed(model: dict[str, Any]) -> bool:
+    posted = model["input"]
+    return isinstance(posted, dict) and len({each == "levels" for each in posted.values()}) > 1
 
 
 def _verdict(verdict: dict[str, Any]) -> Text:
@@ -102,7 +123,7 @@ def _print_book(console: Console, book: dict[str, Any], level: float) -> None:
         ("stressed_es", "Stressed 97.5% ES"),
     )
     told = [f"{title}: {_amount(risk[name])}." for name, title in others if risk[name] is not None]
-    console.print(" ".join(["The positions' shares add up to the book's figures.", *told]))
+    console.print(" ".join(["The positions' parts add up to the book's figures.", *told]))
     if "verdict" in book:
         console.print(_verdict(book["verdict"]))
 
@@ -118,6 +139,8 @@ def _figures(overview: dict[str, Any]) -> Table:
         (name,) = overview["file"]["columns"] if "file" in overview else [model["id"]]
         return _table(headings, [[for_terminal(name), *figures(overview["risk"])]])
     panel = overview["panel"]
+    if _is_mixed(model):
+        return _table(headings, [[each["name"], *figures(each)] for each in panel["series"]])
     rows = [
         ["Equal weights", *figures(overview["risk"])],
         ["Minimum variance", *figures(panel["min_variance"])],

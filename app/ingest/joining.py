@@ -67,6 +67,10 @@ def _stamps(table: Table) -> Integers:
     return table.stamps
 
 
+def _on_its_own_clock(table: Table) -> Integers:
+    return _stamps(table) if table.offsets is None else _stamps(table) + table.offsets
+
+
 def _merge_reports(tables: Mapping[str, Table], report: Report) -> None:
     """What all the files share is said once."""
     shared = Counter(choice for table in tables.values() for choice in table.report.choices)
@@ -98,7 +102,7 @@ def _on_common_times(
         )
     early = min(tables, key=lambda file: _stamps(tables[file])[-1])
     late = max(tables, key=lambda file: _stamps(tables[file])[0])
-    days = {file: trading_dates(_stamps(table)) for file, table in tables.items()}
+    days = {file: trading_dates(_on_its_own_clock(table)) for file, table in tables.items()}
     if options.align == "day" and all(each is not None for each in days.values()):
         if any(len((table.times or [""])[0]) > len("2020-01-01") for table in tables.values()):
             report.choose("alignment", "by day", "the files are daily", "align")

@@ -146,11 +146,14 @@ def trading_dates(stamps: Integers) -> Integers | None:
 
     In UTC, a Monday in Tokyo begins on Sunday. So the day is the one that avoids weekends.
     """
-    shifted = [(stamps + shift) // DAY for shift in (0, DAY // 2, -DAY // 2)]
+    shifts = (0, DAY // 2, -DAY // 2) if (stamps % DAY).any() else (0,)
+    shifted = [(stamps + shift) // DAY for shift in shifts]
     distinct = [days for days in shifted if (np.diff(days) > 0).all()]
     if not distinct or (len(stamps) > 1 and np.median(np.diff(stamps)) < 0.8 * DAY):
         return None
-    return min(distinct, key=lambda days: ((days + 3) % 7 >= 5).sum()) * DAY
+    weekends = np.array([((days + 3) % 7 >= 5).sum() for days in distinct])
+    clearly = len(stamps) >= 5 and 4 * weekends.min() < weekends[0]  # some markets never close
+    return distinct[int(weekends.argmin()) if clearly else 0] * DAY
 
 
 def align(every: list[Series]) -> list[Series]:

@@ -47,3 +47,10 @@ def test_prices_beside_returns_become_returns_and_beside_levels_stay():
 )
 def test_files_that_make_no_panel_are_refused(other, words):
     assert words in str(refusal(files(a={"Date": DAYS, "Close": A}, b=other), member="*"))
+
+
+@pytest.mark.parametrize("clock", ["", " 08:00"])
+def test_a_market_that_never_closes_keeps_its_dates(clock):
+    days = [str(day) for day in np.arange("2020-01-01", "2020-02-10", dtype="datetime64[D]")]
+    columns = {"Date": [day + clock for day in days], "Close": walk(40)}
+    assert read(files(a=columns, b=columns), member="*").times == days

@@ -120,8 +120,7 @@ async def import_a_file(
 
 @router.post(
     "/models/{id}/books/{name}/import",
-    tags=["Books"],
-    openapi_extra=_file_body("One position", "series,value\nFood,250000\n"),
+    openapi_extra=_file_body("One position", "series,value\ndemo,250000\n"),
 )
 def import_positions(
     service: TheService,

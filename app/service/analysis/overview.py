@@ -131,8 +131,12 @@ def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
     fit = head(service, model_id, None).fit
     quantiles = np.array([fit.predictive(horizon).quantiles(_FAN_LINES) for horizon in _FAN])
     lines = dict(zip(map(str, _FAN_LINES), quantiles.T.tolist(), strict=True))
+    short = forecasts.tail_risk(
+        service, model_id, RiskQuery(**query.model_dump(), side="short"), None
+    )
     return {
         "risk": risk.model_dump(mode="json"),
+        "short": short.model_dump(include=_IN_BRIEF),
         "density": density.model_dump(include={"x", "pdf", "quantiles"}),
         "fan": {"horizons": _FAN, "quantiles": lines},
     }

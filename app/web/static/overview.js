@@ -2,7 +2,19 @@
 import { bookSections } from "./book.js";
 import { backtestCard, scoreCards, testsCard } from "./checks.js";
 import { badge, el, notice, warnings } from "./dom.js";
-import { USES, count, horizonName, kindName, levelName, plural, share, units, when } from "./format.js";
+import {
+  USES,
+  count,
+  horizonName,
+  isLevel,
+  kindName,
+  levelName,
+  plural,
+  seriesOf,
+  share,
+  units,
+  when,
+} from "./format.js";
 import { figure, verdictCard } from "./headline.js";
 import { historyCards, surprisesCard } from "./history.js";
 import { outlookCards } from "./outlook.js";
@@ -40,6 +52,8 @@ export function overviewSections(overview, zoom = {}, stress = null, mends = nul
   const noForecast = model.covariates?.length
     ? "A forecast needs the covariates' future values: POST them to /var."
     : "No forecast yet: the model has seen no usable return.";
+  const mixed = new Set(seriesOf(model).map((name) => isLevel(model, name))).size > 1;
+  const noSum = "Levels and returns do not add up. A book gives the risk of holding them, in money.";
   return [
     book && [
       warnings(model.warnings),
@@ -49,7 +63,7 @@ export function overviewSections(overview, zoom = {}, stress = null, mends = nul
     ],
     el(
       "div.headline",
-      risk ? figures(overview) : notice("plain", noForecast),
+      risk && !mixed ? figures(overview) : notice("plain", risk ? noSum : noForecast),
       verdictCard(verdict),
     ),
     !book && [warnings(model.warnings), mends],
@@ -71,13 +85,16 @@ export function overviewSections(overview, zoom = {}, stress = null, mends = nul
   ];
 }
 
-function figures({ model, risk, level, horizon, rows }) {
+function figures({ model, risk, short, level, horizon, rows }) {
   const shown = units(model).of;
   const span = horizonName(horizon, rows.time);
   const whose = model.series ? ", on equal weights" : "";
   const fraction = risk.loss_fraction;
   const isFar = Math.abs((risk.var * units(model).scale) / 100 / fraction - 1) > FAR_FROM_SIMPLE;
-  const chance = `A larger loss has a ${levelName(1 - level)} chance${whose}.`;
+  const chance =
+    model.input === "levels"
+      ? `A larger fall has a ${levelName(1 - level)} chance${whose}, as has a rise of over ${shown(short.var)}.`
+      : `A larger loss has a ${levelName(1 - level)} chance${whose}.`;
   const title = `${span} VaR, ${levelName(level)}`;
   const inLogs = fraction > 0 && isFar;
   return [
