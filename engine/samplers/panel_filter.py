@@ -36,6 +36,7 @@ _BETA_ELASTICITY = 0.1  # to a series' residual variance, against the others'
 _DRAWS = 128
 _JUMPS = 1.05  # makes up for the caps on the residuals' squares
 _OPTIMISM_LIFE, _LEAST_OPTIMISM = 100, 0.9
+_MARGIN = 1.07  # on that portfolio's variance: its losses are more skewed than its beta implies
 # Half lives ahead: of the variance over its baseline, and of that over its long-run level.
 _MARKET_LIVES, _RESIDUAL_LIVES = (12, 60), (6, 150)
 
@@ -134,6 +135,11 @@ class Head:
         return self.law_of(self.variance, self.residual_variances, self.common, 1)
 
     @property
+    def stretch(self) -> float:
+        """Of the minimum-variance portfolio's variance."""
+        return _MARGIN * max(self.optimism, _LEAST_OPTIMISM)
+
+    @property
     def leverage(self) -> float:
         return 0.75 * float(self.market_beliefs.chances(MARKET_GRID)[0] @ MARKET_LEANS)
 
@@ -180,7 +186,7 @@ class Head:
             steps=steps,
         )
         market = self.exposures.market_weights(self.betas, self.active)
-        return plain.stretched(max(self.optimism, _LEAST_OPTIMISM), market)
+        return plain.stretched(self.stretch, market)
 
     @cached_property
     def doubts(self) -> Doubts:
@@ -358,7 +364,7 @@ def _optimism_after(head: Head, values: Floats) -> float:
     weights, variance = head.law.least_variance(held)
     square = min(float(weights[held] @ values[held]) ** 2 / variance, 16)
     step = float(rate(_OPTIMISM_LIFE, head.market.rows / 2 + 10))
-    return head.optimism + step * (square * max(head.optimism, _LEAST_OPTIMISM) - head.optimism)
+    return head.optimism + step * (square * head.stretch - head.optimism)
 
 
 def _joined(first: Part, second: Part) -> Part:

@@ -1,12 +1,14 @@
 """The correlation of a panel's residuals, with eigenvalues that are learned out of sample.
 
-The axes are those of a weighted sample correlation. Its eigenvalues are too far apart, so each is
+The axes are those of a weighted sample correlation, in which whatever its main factors leave is
+thresholded (Fan, Liao and Mincheva, 2013, JRSS B 75(4)). Its eigenvalues are too far apart, so each is
 multiplied by a moving average of how the variance along that axis has turned out on rows that
 the estimate had not seen. This is nonlinear shrinkage (Ledoit and Wolf, 2020, Annals of Statistics
 48(5)) by forward validation. It needs no more rows than series, and follows the factors'
 volatility.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -24,6 +26,8 @@ _RATIO_LIVES, _RATIO_SHARES = np.array([[250], [8]]), np.array([0.7, 0.3])
 _BANDWIDTH = 0.12  # over which log eigenvalues pool their ratios
 _LARGEST_RATIO = 12.0
 _LEAST_VARIANCE = 1e-8
+_THRESHOLD, _MOST_REMOVED = 3.3, 0.8  # in standard errors; and the share of a correlation below it
+_ROWS_FOR_NOISE, _PROTECTED = 450, 0.03
 _AGES = np.arange(MEMORY)[::-1]
 _DECAYS = 0.5 ** (_AGES / _SLOW), 0.5 ** (_AGES / _QUICK)
 
@@ -51,6 +55,27 @@ def sample_correlation(shocks: Singles) -> Floats:
     return correlation
 
 
+def thresholded(correlation: Floats, rows: float) -> tuple[Floats, Floats]:
+    """The eigenvalues and axes, once the correlations that could be noise are mostly removed.
+
+    Shrinking eigenvalues alone cannot tell a close pair from noise, and overstates its hedged risk.
+    The axes beyond the edges of pure noise (Marchenko and Pastur) are spared. So is any mix of
+    series that has next to no variance, such as a series less its copy.
+    """
+    values, axes = np.linalg.eigh(correlation)
+    values, rows = np.abs(values), min(rows, _ROWS_FOR_NOISE)  # gaps can make one negative
+    reach = math.sqrt(len(values) / rows)
+    low, high = max(1 - reach, 0.03) ** 2, 0.9 * (1 + reach) ** 2
+    spared = np.maximum(values - high, 0) * (1 + (high - 1) / np.maximum(values, high))
+    spared -= np.maximum(1 - values / low, 0) * (1 - values)
+    rest = correlation - (axes * spared) @ axes.T
+    noise = _MOST_REMOVED * rest * np.exp(np.square(rest) * (-rows / _THRESHOLD**2))
+    np.fill_diagonal(noise, 0)
+    free = axes * np.minimum(values / (_PROTECTED * min(4 * low, 1)), 1)
+    values, turn = np.linalg.eigh(np.diag(values) - free.T @ noise @ free)
+    return np.abs(values), axes @ turn
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """Of the sample correlation, from the least eigenvalue up."""
@@ -62,10 +87,9 @@ class Spectrum:
     @classmethod
     def of(cls, shocks: Singles, rows: float) -> Self:
         """`rows` counts those that were not empty."""
-        values, axes = np.linalg.eigh(sample_correlation(shocks))
-        values = np.abs(values)  # gaps can make one negative, by about as much as its error
+        values, axes = thresholded(sample_correlation(shocks), rows)
         share = min((len(values) / (len(values) + min(rows, EFFECTIVE_ROWS))) ** 2 + 1 / rows, 1)
-        return cls(np.ascontiguousarray(axes), values, (1 - share) * values + share)
+        return cls(axes, values, (1 - share) * values + share)
 
     @cached_property
     def squared_axes(self) -> Floats:
