@@ -1,11 +1,11 @@
 """A forecast in a few numbers, kept for each row so that it can be backtested at any level.
 
 A law's summary is the normal score at each of some returns in each half. A panel's has also
-the main axes of its covariance, and how uncertain their sizes are, to serve any portfolio. What
-the axes leave is taken as independent, except between the series that it links in pairs.
+the main axes of its covariance, and what shapes their tails, to serve any portfolio. What the axes
+leave is taken as independent, except between the series that it links in pairs.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -15,10 +15,10 @@ from numpy.polynomial.laguerre import laggauss
 from scipy import special
 
 from tempervol.engine.arrays import Floats
-from tempervol.engine.distributions.scale_mixing import flatness_of
 from tempervol.engine.evaluation.comovement import mutual_partners
+from tempervol.engine.forecast.common_shocks import CommonShocks
 from tempervol.engine.forecast.mixture import Mixture
-from tempervol.engine.forecast.panel_forecast import PanelForecast
+from tempervol.engine.forecast.panel_forecast import PanelForecast, Parts
 from tempervol.engine.forecast.portfolios import Scenarios
 
 QuantileSummary = dict[str, Any]
@@ -82,22 +82,17 @@ def of_panel(forecast: PanelForecast) -> QuantileSummary:
     partners = mutual_partners(np.abs(rest) / np.sqrt(np.outer(own, own)))
     links = np.where(partners == np.arange(len(own)), 0, rest[np.arange(len(own)), partners])
 
-    table, places = np.zeros((count, 3 + axes.shape[1])), np.arange(count)
-    doubts = -8 * np.log(flatness_of(law.tails) * law.common.flatness)
+    table, places = np.zeros((count, 2 + axes.shape[1])), np.arange(count)
     linked = links * deviations * deviations[partners]
-    table[members] = np.column_stack(
-        (own * deviations**2, linked, doubts, deviations[:, None] * axes)
-    )
+    table[members] = np.column_stack((own * deviations**2, linked, deviations[:, None] * axes))
     places[members] = members[partners]
-    shares = np.square(axes[:, 1:]) / (np.square(axes[:, 1:]).sum(axis=0) + 1e-300)
-    shared = -8 * np.log([float(flatness_of(law.common.tail)), law.common.flatness])
     return {
-        "axes": _short(table[:, 3:]),
+        "axes": _short(table[:, 2:]),
         "own": _short(table[:, 0]),
-        "doubt": _short(np.concatenate((shared[:1], doubts @ shares, table[:, 2]))),
-        "least_doubt": round(float(shared[1]), 4),
         "partners": places.tolist(),
         "links": _short(table[:, 1]),
+        "parts": _short(np.array(forecast.parts(np.eye(count)))),
+        "common": [law.common.tail, law.common.asymmetry],
     }
 
 
@@ -148,22 +143,20 @@ class Tails:
 def for_portfolio(
     summaries: Sequence[Mapping[str, Any]], holdings: Floats, returns: Floats
 ) -> tuple[Tails, Floats, Floats]:
-    """The tails, and each return's v and log predictive, with a log-normal portfolio variance.
+    """The tails, and each return's v and log predictive.
 
     `holdings` are shaped (series,), or (rows, series) if they change.
     """
     panel = _Panel.of(summaries, holdings)
     parts = np.hstack((np.square(panel.exposures), np.square(holdings) * panel.own))
-    shares = parts / parts.sum(axis=1, keepdims=True)
-    variances = parts.sum(axis=1, keepdims=True)
-    linked = (holdings * panel.linked).sum(axis=1, keepdims=True)
-    variances = np.maximum(variances + linked, 1e-6 * variances)
-    uncertainties = np.expm1(np.minimum(panel.doubts, 20))
-    spread = np.log1p((np.square(shares) * uncertainties).sum(axis=1, keepdims=True))
-    # Where the residual variances move together, so does much of their sum's.
-    shared = np.array([[summary.get("least_doubt", np.nan)] for summary in summaries])
-    together = shared + (np.square(shares) * (panel.doubts - shared)).sum(axis=1, keepdims=True)
-    spread = np.where(np.isnan(shared), spread, np.abs(together))
+    plain = parts.sum(axis=1, keepdims=True)
+    variances = np.maximum(plain + (holdings * panel.linked).sum(axis=1)[:, None], 1e-6 * plain)
+    if "parts" in summaries[0]:
+        rows = zip(summaries, np.broadcast_to(holdings, panel.own.shape), variances, strict=True)
+        return _scored((_rebuilt(*row) for row in rows), returns)
+    # A factor model's portfolio has about a log-normal variance.
+    uncertainties = np.expm1(np.minimum(_stack(summaries, "doubt"), 20))
+    spread = np.log1p((np.square(parts / plain) * uncertainties).sum(axis=1, keepdims=True))
     scales = np.sqrt(variances * np.exp(np.sqrt(spread) * _NODES - spread / 2))
     masses, reaches = _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), 2.5 * np.sqrt(variances)
     below = special.ndtr(-(reaches * _STEPS)[:, :, None] / scales[:, None]) @ masses
@@ -172,6 +165,27 @@ def for_portfolio(
     densities = special.logsumexp(-z * z / 2 - np.log(scales * np.sqrt(2 * np.pi)), 1, masses)
     tails = Tails(np.zeros(len(returns)), reaches[:, 0], _scores(below))
     return tails, -np.sign(returns) * special.ndtri_exp(log_tails), densities
+
+
+def _rebuilt(summary: Mapping[str, Any], holdings: Floats, variance: Floats) -> Mixture:
+    """The law of a portfolio with this variance. For one series it is the law that was served."""
+    each = Parts(*np.array(summary["parts"]))
+    held, limit = holdings[: len(each.market)], np.sqrt(0.9999 * variance)
+    market, heavy = np.clip(held @ each.market, -limit, limit), np.square(held) * each.heavy
+    residual, total = variance - np.square(market), np.square(held) @ each.residual + 1e-290
+    fourths = np.square(heavy / total) + 1e-30
+    tails = np.array([fourths @ each.tails / fourths.sum()])
+    parts = Parts(market, residual, residual * min(np.sqrt(fourths.sum()), 1), tails)
+    return parts.law(CommonShocks(*summary["common"]).nodes)
+
+
+def _scored(laws: Iterable[Mixture], returns: Floats) -> tuple[Tails, Floats, Floats]:
+    table = np.empty((len(returns), 4 + len(_STEPS)))
+    for row, law, value in zip(table, laws, returns.tolist(), strict=True):
+        reach = 2.5 * law.volatility
+        row[:4] = law.mean, reach, law._normal_score(value), law._log_density(value)
+        row[4:] = _scores(law.cdf(law.mean - reach * _STEPS))
+    return Tails(table[:, 0], table[:, 1], table[:, 4:]), table[:, 2], table[:, 3]
 
 
 def with_portfolio(summaries: Sequence[Mapping[str, Any]], holdings: Floats) -> Floats:
@@ -186,7 +200,6 @@ class _Panel(NamedTuple):
 
     axes: Floats  # (rows, series, axes)
     own: Floats
-    doubts: Floats  # (rows, axes + series)
     exposures: Floats  # to the axes
     linked: Floats  # each series' covariance with the holding of its partner, beyond the axes
 
@@ -194,16 +207,14 @@ class _Panel(NamedTuple):
     def of(cls, summaries: Sequence[Mapping[str, Any]], holdings: Floats) -> Self:
         rows, count = len(summaries), holdings.shape[-1]
         most = max(len(summary["axes"][0]) for summary in summaries)
-        axes, doubts = np.zeros((rows, count, most)), np.zeros((rows, most + count))
+        axes = np.zeros((rows, count, most))
         (own, linked), held = np.zeros((2, rows, count)), np.broadcast_to(holdings, (rows, count))
         for row, summary in enumerate(summaries):
             series, used = len(summary["own"]), len(summary["axes"][0])
             axes[row, :series, :used], own[row, :series] = summary["axes"], summary["own"]
-            doubts[row, :used] = summary["doubt"][:used]
-            doubts[row, most : most + series] = summary["doubt"][used:]
             if "links" in summary:
                 linked[row, :series] = held[row, summary["partners"]] * summary["links"]
-        return cls(axes, own, doubts, np.einsum("rs,rsa->ra", held, axes), linked)
+        return cls(axes, own, np.einsum("rs,rsa->ra", held, axes), linked)
 
 
 def _scores(probabilities: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import special
 
 from tempervol.engine.arrays import Floats
 from tempervol.engine.distributions.scale_mixing import tail_of, variance_grid
+from tempervol.engine.lazy import cached_property
 
 _COUPLING = 0.3  # the elasticity of the residual variances to the market's, within a row
 _SPREAD = 0.3  # the standard deviation of the rest of their common log variance

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import daqp
 import numpy as np
@@ -12,6 +11,7 @@ from tempervol.engine.distributions.factors import factor_posterior
 from tempervol.engine.errors import InvalidInputError, require
 from tempervol.engine.forecast.panel_forecast import PanelForecast
 from tempervol.engine.forecast.portfolios import Scenarios
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.smc.resampling import evenly_spaced
 
 _EQUALITY = 5  # daqp's code for the sense of a constraint

@@ -7,7 +7,6 @@ for it, with the same variance and kurtosis. That is exact for one variable, and
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +15,11 @@ from scipy import special
 from tempervol.engine.arrays import Floats, Indices
 from tempervol.engine.distributions.scale_mixing import variance_grid
 from tempervol.engine.forecast import panel_draws
+from tempervol.engine.forecast.common_shocks import Nodes
 from tempervol.engine.forecast.mixture import Mixture, Risk
 from tempervol.engine.forecast.panel_law import PanelLaw
 from tempervol.engine.forecast.portfolios import Contribution
+from tempervol.engine.lazy import cached_property
 
 _PRIOR_SERIES, _LARGEST_SQUARE = 15, 25.0  # for the scale of a row, as told by the others
 _AT_ONCE = 32  # portfolios, so that their grids stay in the cache
@@ -32,13 +33,27 @@ class Doubts(NamedTuple):
     rows: float  # what the correlations rest on
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     """Of some portfolios' variances."""
 
     market: Floats  # the exposure
     residual: Floats
     heavy: Floats  # the part of `residual` that the t stands for
     tails: Floats
+
+    def grid(self, nodes: Nodes) -> tuple[Floats, Floats, Floats]:
+        """The components' means, scales and chances: (portfolios, common nodes, the t's nodes)."""
+        variances, chances = variance_grid(self.tails)
+        own = (self.residual - self.heavy)[:, None] + self.heavy[:, None] * variances
+        market = np.outer(np.square(self.market), nodes.variances)[:, :, None]
+        scales = np.sqrt(market + nodes.residual[:, None] * own[:, None])
+        means = np.broadcast_to(np.outer(self.market, nodes.means)[:, :, None], scales.shape)
+        return means, scales, nodes.chances[:, None] * chances[:, None]
+
+    def law(self, nodes: Nodes) -> "_Predictive":
+        """Of a single portfolio."""
+        means, scales, chances = (each.ravel() for each in self.grid(nodes))
+        return _Predictive(np.array([means, scales]), chances[None])
 
 
 class _Predictive(Mixture):
@@ -72,8 +87,7 @@ class PanelForecast:
 
     def predictive(self, holdings: Floats) -> Mixture:
         market, exposures = self.law.exposures(holdings[None, self.members])
-        means, scales, chances = (a.ravel() for a in self._grid(self._parts(market, exposures)))
-        law = _Predictive(np.array([means, scales]), chances[None])
+        law = self._parts(market, exposures).law(self.law.common.nodes)
         law.doubt, law.noise = (
             float(_spread(market, exposures, each)[0]) for each in self.doubts[:2]
         )
@@ -84,7 +98,7 @@ class PanelForecast:
         joint, nodes = self.law, self.law.common.nodes
         market, exposures = joint.exposures(holdings[None, self.members])
         parts = self._parts(market, exposures)
-        means, scales, chances = (each[0] for each in self._grid(parts))
+        means, scales, chances = (each[0] for each in parts.grid(nodes))
         cubes = exposures[0] * np.square(exposures[0]) / (joint.steps * parts.heavy[0])
         # The slopes of the market exposure, and of half of each part of the residual variance.
         slopes = joint.returns(np.array([1.0, 0, 0]), np.array([0 * cubes, exposures[0], cubes]))
@@ -108,12 +122,16 @@ class PanelForecast:
         columns = law.volatility * overall, risk.var * at_var, risk.es * beyond, overall
         return [Contribution(*row) for row in np.transpose(columns).tolist()]
 
+    def parts(self, holdings: Floats) -> Parts:
+        """For portfolios shaped (portfolios, series)."""
+        return self._parts(*self.law.exposures(holdings[:, self.members]))
+
     def scores(self, holdings: Floats, returns: Floats) -> Floats:
         """For portfolios shaped (portfolios, series): each return's v, and its log density."""
-        parts, found = self._parts(*self.law.exposures(holdings[:, self.members])), []
+        parts, nodes, found = self.parts(holdings), self.law.common.nodes, []
         for first in range(0, len(returns), _AT_ONCE):
             chosen = slice(first, first + _AT_ONCE)
-            means, scales, chances = self._grid(_Parts(*(part[chosen] for part in parts)))
+            means, scales, chances = Parts(*(part[chosen] for part in parts)).grid(nodes)
             side = np.where(returns[chosen] > 0, -1.0, 1.0)
             z = (returns[chosen, None, None] - means) / scales
             tail = (chances * special.ndtr(side[:, None, None] * z)).sum(axis=(1, 2))
@@ -182,22 +200,13 @@ class PanelForecast:
         values = np.array([*known.values()], float)
         return panel_draws.draw(self.law, count, rng, order[places], order[[*known]], values)
 
-    def _parts(self, market: Floats, exposures: Floats) -> _Parts:
+    def _parts(self, market: Floats, exposures: Floats) -> Parts:
         squares = np.square(exposures)
         residual = squares.sum(axis=1) + 1e-290
         fourths = np.square(squares / residual[:, None]) + 1e-30
         total = fourths.sum(axis=1)
         heavy = residual * np.sqrt(total / self.law.steps)
-        return _Parts(market, residual, heavy, fourths @ self.law.tails / total)
-
-    def _grid(self, parts: _Parts) -> tuple[Floats, Floats, Floats]:
-        """The components' means, scales and chances: (portfolios, common nodes, the t's nodes)."""
-        nodes, (variances, chances) = self.law.common.nodes, variance_grid(parts.tails)
-        own = (parts.residual - parts.heavy)[:, None] + parts.heavy[:, None] * variances
-        market = np.outer(np.square(parts.market), nodes.variances)[:, :, None]
-        scales = np.sqrt(market + nodes.residual[:, None] * own[:, None])
-        means = np.broadcast_to(np.outer(parts.market, nodes.means)[:, :, None], scales.shape)
-        return means, scales, nodes.chances[:, None] * chances[:, None]
+        return Parts(market, residual, heavy, fourths @ self.law.tails / total)
 
     def _shares(self, holdings: Floats, slopes: Floats, *weights: float) -> Floats:
         parts = np.zeros(self.count)

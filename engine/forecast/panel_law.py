@@ -9,7 +9,6 @@ scales that portfolio's risk, leaves its weights the best, and changes no long-s
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -17,6 +16,7 @@ import numpy as np
 from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.distributions.scale_mixing import log_peak
 from tempervol.engine.forecast.common_shocks import CommonShocks
+from tempervol.engine.lazy import cached_property
 
 _LEAST_MARKET_SHARE = 0.4
 _MARKET_PLACES, _FACTOR_NODES = np.linspace(-4.2, 4.2, 25), np.linspace(-5.5, 5.5, 11)

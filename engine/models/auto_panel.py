@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from tempervol.engine.blas import one_blas_thread
 from tempervol.engine.data import frames
 from tempervol.engine.data.data import Data
 from tempervol.engine.data.observations import Observations
+from tempervol.engine.data.screening import ZERO, twins
 from tempervol.engine.errors import InvalidInputError, require
 from tempervol.engine.evaluation import quantile_summaries
 from tempervol.engine.evaluation.scores import BAND, Score, surprise
@@ -22,6 +22,7 @@ from tempervol.engine.forecast.panel_forecast import PanelForecast
 from tempervol.engine.forecast.panel_law import PanelLaw
 from tempervol.engine.forecast.summaries import Summary, summarise
 from tempervol.engine.kernels.simd import LANES
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.models.fit import Health, MismatchError, Snapshot
 from tempervol.engine.models.panel import PanelFit, PanelModel
 from tempervol.engine.samplers import panel_arrays, panel_past
@@ -33,6 +34,7 @@ from tempervol.engine.smc.tempering import OnStage
 PANEL_PARTICLES, MOST_PANEL_PARTICLES = 192, 1536
 PANEL_RECIPE = 1
 _PARTICLES_A_GROUP = LANES * len(SERIES_GRID.phi)
+_ROWS_OF_A_TWIN = 5
 _JOINING = 2  # the stage whose random stream a joining series takes, less its place
 
 
@@ -271,8 +273,10 @@ class AutoPanelFit(PanelFit):
         if (scored := self._scored(data)).any():
             values = np.where(scored, data.returns[-1], np.nan)[head.members]
             gain = head.law.log_density(values) - scored.sum() * math.log(model._per_percent)
-        row = np.where(data.informative[-1] & (model._joins < len(data)), data.values[-1], np.nan)
-        state, step = self._state.after(row, Streams(model.seed, len(data)))
+        (row,), (copies,) = _learned(data, 1)
+        listed = model._joins < len(data)
+        row[~listed | ~(data.informative[-1] & listed).any()] = np.nan
+        state, step = self._state.after(row, copies, Streams(model.seed, len(data)))
         fit = type(self)(model, state.head, len(data), self._log_evidence + gain, state, data)
         return fit._with_those_due(), step
 
@@ -317,12 +321,13 @@ class AutoPanelFit(PanelFit):
     def _with_those_due(self) -> Self:
         """With the histories of the series that join at this row. A restored fit may lack them."""
         model, state, data = self.model, self._state, self._data
-        for place in np.flatnonzero((model._joins == self.t) & ~self._seen).tolist():
-            lively = self._lively(data)
-            history = np.where(data.informative[:, place], data.values[:, place], np.nan)[lively]
-            if not np.isnan(history).all():
-                rng = Streams(model.seed, self.t).stage(_JOINING + place)
-                state = state.with_member(place, history, rng)
+        if not (due := (model._joins == self.t) & ~self._seen).any():
+            return self
+        lively = self._lively(data)
+        values, copies = (each[lively] for each in _learned(data, self.t))
+        for place in np.flatnonzero(due & ~np.isnan(values).all(axis=0)).tolist():
+            rng = Streams(model.seed, self.t).stage(_JOINING + place)
+            state = state.with_member(place, values[:, place], copies[:, place], rng)
         if state is self._state:
             return self
         return type(self)(model, state.head, self.t, self._log_evidence, state, data)
@@ -367,3 +372,16 @@ class AutoPanelFit(PanelFit):
         own = {"t": np.asarray(self.t), "log_evidence": np.asarray(self._log_evidence)}
         blocks = panel_arrays.of_rest(self._whole) if self._whole else {}
         return Snapshot(own | panel_arrays.of_head(self._head), blocks)
+
+
+def _learned(data: Data, rows: int) -> tuple[Floats, Flags]:
+    """The last rows' values, NaN if missing or stale, and which are copies of another series'.
+
+    A copy has no score, but a portfolio that holds both series must know that they are one.
+    """
+    last = slice(len(data) - rows, None)
+    informative, returns = data.informative[last], data.returns[last]
+    copies = ~informative & (np.abs(returns) >= ZERO)
+    if copies.any():
+        copies &= twins(data.returns[-rows - _ROWS_OF_A_TWIN :])[-rows:] >= 0
+    return np.where(informative, data.values[last], np.where(copies, returns, np.nan)), copies

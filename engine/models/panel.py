@@ -107,7 +107,7 @@ class PanelFit(Fit):
         least = quantile_summaries.of_law(law, -law.quantile(1 - SERVED_LEVEL)) | {
             "return": value,
             "v": law._normal_score(value),
-            "log_predictive": math.log(max(float(law.pdf(value)), 1e-300)),
+            "log_predictive": law._log_density(value),
         }
         pairs = []
         for a, b in comovement.closest_pairs(data.first(len(data) - 1), held, _PAIRS_A_ROW):

@@ -6,7 +6,6 @@ Each part takes those before it as known, so the whole is a modular posterior, n
 import itertools
 import math
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -18,6 +17,7 @@ from tempervol.engine.distributions.scale_mixing import flatness_of, log_peak, t
 from tempervol.engine.forecast.common_shocks import CommonShocks
 from tempervol.engine.forecast.panel_forecast import Doubts
 from tempervol.engine.forecast.panel_law import PanelLaw
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.smc.bank import Bank, Beliefs, Grid, Pooled
 from tempervol.engine.smc.ledger import Ledger, widened
 from tempervol.engine.smc.streams import Streams
@@ -34,7 +34,7 @@ _MARKET_GROUPS = 4  # times as many as a series has
 _SERIES_A_ROW = 100  # the axes are renewed every 1 + series / this rows
 _BETA_ELASTICITY = 0.1  # to a series' residual variance, against the others'
 _DRAWS = 128
-_JUMPS = 1.05  # makes up for the caps on the residuals' squares
+_JUMPS = 1.03  # makes up for the caps on the residuals' squares
 _OPTIMISM_LIFE, _LEAST_OPTIMISM = 100, 0.9
 _MARGIN = 1.07  # on that portfolio's variance: its losses are more skewed than its beta implies
 # Half lives ahead: of the variance over its baseline, and of that over its long-run level.
@@ -236,8 +236,11 @@ class PanelFilter:
         """The latest standardised residuals, clipped, shaped (rows, members)."""
         return self.ledger.last(MEMORY, len(self.head.members), SHOCK)
 
-    def after(self, row: Floats, streams: Streams) -> tuple[Self, Step]:
-        """`row` has a value for every series of the model, or NaN. An empty row changes nothing."""
+    def after(self, row: Floats, copies: Flags, streams: Streams) -> tuple[Self, Step]:
+        """`row` has a value for every series of the model, or NaN. An empty row changes nothing.
+
+        `copies` of other series' values are learned from, but keep no series active.
+        """
         if np.isnan(row).all():
             return self, Step()
         old, rng = self.head, streams.stage(1)
@@ -256,7 +259,7 @@ class PanelFilter:
 
         common, news = old.market.common(old.variance), padded("news")
         forecasts = np.square(padded("betas")) * old.variance + padded("residual_variances")
-        exposures = exposures.sized(values, forecasts)
+        exposures = exposures.sized(values, forecasts, copies[members])
         betas = exposures.betas(old.market.affinity)
         variances = exposures.baselines()[0] * np.exp(news) * common
         value, residuals = exposures.split(values, betas, variances, padded("active") > 0)
@@ -297,20 +300,24 @@ class PanelFilter:
         vars(following)["shocks"] = recent  # saves reading the ledger again
         return following, Step(max(step.stages, int(market_step[0])), min(step.ess, market_step[1]))
 
-    def with_member(self, place: int, history: Floats, rng: np.random.Generator) -> Self:
+    def with_member(
+        self, place: int, history: Floats, copies: Flags, rng: np.random.Generator
+    ) -> Self:
         """Learn one more series against the market as it was. `history` has its value, or NaN, in
         each row that was not empty."""
         old, ledger, groups = self.head, Ledger(), self.bank.weights.shape[1]
         series = _Series(Exposures.start(1), *Bank.start(SERIES_GRID, 1, groups, rng))
         rows = self.market_ledger.last(len(history), 1)[:, MARKET_ROW, 0].tolist()
-        for values, row in zip(history[:, None], map(MarketRow._make, rows), strict=True):
+        steps = zip(history[:, None], copies[:, None], map(MarketRow._make, rows), strict=True)
+        for values, copied, row in steps:
             exposures = series.exposures
             if np.isnan(values[0]) and not exposures.counts[0]:
                 ledger = ledger.plus(np.full((SHOCK + 1, 1), np.nan, np.float32))
                 continue
             factor = series.beliefs.ahead(SERIES_GRID).variance * row.common
             forecasts = np.square(exposures.betas(row.affinity)) * row.variance
-            exposures = exposures.sized(values, forecasts + exposures.baselines()[0] * factor)
+            forecasts += exposures.baselines()[0] * factor
+            exposures = exposures.sized(values, forecasts, copied)
             betas, variances = exposures.betas(row.affinity), exposures.baselines()[0] * factor
             series, entry, _ = series._replace(exposures=exposures).after(
                 row, betas, values - betas * row.value, variances, rng

@@ -7,7 +7,6 @@ pooled by their evidence, which is slowly forgotten.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from tempervol.engine.kernels.generator import seed_streams
 from tempervol.engine.kernels.simd import LANES
 from tempervol.engine.kernels.threads import launch
 from tempervol.engine.kernels.windowed_clouds import FILTER_PARTICLES, MISSING
+from tempervol.engine.lazy import cached_property
 
 WINDOW = 8
 _FORGETTING = 0.996

@@ -1,8 +1,8 @@
 """The correlation of a panel's residuals, with eigenvalues that are learned out of sample.
 
 The axes are those of a weighted sample correlation, in which whatever its main factors leave is
-thresholded (Fan, Liao and Mincheva, 2013, JRSS B 75(4)). Its eigenvalues are too far apart, so each is
-multiplied by a moving average of how the variance along that axis has turned out on rows that
+thresholded (Fan, Liao and Mincheva, 2013, JRSS B 75(4)). Its eigenvalues are too far apart, so each
+is multiplied by a moving average of how the variance along that axis has turned out on rows that
 the estimate had not seen. This is nonlinear shrinkage (Ledoit and Wolf, 2020, Annals of Statistics
 48(5)) by forward validation. It needs no more rows than series, and follows the factors'
 volatility.
@@ -10,12 +10,12 @@ volatility.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from tempervol.engine.arrays import Flags, Floats, Singles
+from tempervol.engine.lazy import cached_property
 from tempervol.engine.structures.market import rate
 
 MEMORY = 1200  # rows

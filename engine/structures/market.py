@@ -100,7 +100,7 @@ class Exposures:
     """Series run along the first axis of each part."""
 
     counts: Floats  # of its returns
-    idle: Floats  # rows since the last, of those that were not empty
+    idle: Floats  # rows since the last that was no copy, of those that were not empty
     sizes: Floats  # its mean square
     products: Floats  # (series, 2): sums of its returns times the market's, quick and slow
     squares: Floats  # and of the market's squares
@@ -128,14 +128,15 @@ class Exposures:
         guess = (1 - _FIRST_AFFINITY**2) * self.sizes
         return np.asarray((1 - prior) * self.residuals.T + prior * guess + 1e-10 * self.sizes)
 
-    def sized(self, values: Floats, variances: Floats) -> Self:
+    def sized(self, values: Floats, variances: Floats, copies: Flags) -> Self:
         """With a row counted in. `variances` are its forecasts, which cap all but first returns."""
         seen = ~np.isnan(values)
         counts = self.counts + seen
         known = np.maximum(counts - 1, 1e-30)
         cap = _LARGEST_SQUARE * (1 + 400 / known**3) * (variances + 1e-30)
         step = rate(_SIZE, known + 1) * (np.minimum(np.square(values), cap) - self.sizes)
-        sizes, idle = np.where(seen, self.sizes + step, self.sizes), (self.idle + 1) * ~seen
+        sizes = np.where(seen, self.sizes + step, self.sizes)
+        idle = (self.idle + 1) * (~seen | copies)
         return replace(self, counts=counts, idle=idle, sizes=sizes)
 
     def market_weights(self, betas: Floats, chosen: Flags) -> Floats:
