@@ -18,6 +18,8 @@ NAMES = (
     "horizons",
     "yields",
     "intraday",
+    "covariances",
+    "growth",
     "panel",
     "portfolios",
     "books",
