@@ -27,12 +27,9 @@ def wide_book(server: Server) -> None:
     timed(server, "POST", f"{path}/observations?wait=3600", {"observations": rows[:-POSTED]})
     quantities = np.random.default_rng(1).normal(300, 1000, len(names)).round().tolist()
     positions = {name: {"quantity": each} for name, each in zip(names, quantities, strict=True)}
-    timed(server, "PUT", book, {"currency": "USD", "positions": positions})
-    figure(
-        "389 positions: the first risk, reading 1000 rows",
-        timed(server, "GET", f"{book}/risk"),
-        "ms",
-    )
+    held = {"currency": "USD", "positions": positions}
+    figure("389 positions: setting them, on 1000 rows", timed(server, "PUT", book, held), "ms")
+    figure("389 positions: the first risk", timed(server, "GET", f"{book}/risk"), "ms", most=300)
 
     asked = {
         "risk": ("GET", f"{book}/risk", None),

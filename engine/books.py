@@ -19,7 +19,7 @@ from tempervol.engine.smc.streams import Streams
 __all__ = ["BookRisk", "PositionRisk", "Stress", "risk", "stress"]
 
 _FEWEST_PATHS, _FEWEST_DRAWS, _MOST_DRAWS = 2**10, 2**12, 2**15
-_VALUES_DRAWN, _VALUES_OF_PATHS, _VALUES_AT_ONCE = 2**20, 2**24, 2**23
+_VALUES_DRAWN, _VALUES_OF_PATHS, _VALUES_AT_ONCE = 2**20, 2**22, 2**22
 _STREAM = 2**63  # past the seeds that the service lets `simulate` have
 
 
@@ -101,7 +101,7 @@ def _along_paths(fit: Fit, book: Book, horizon: int) -> tuple[Floats, Floats]:
     sums, growths = [], []
     for first in range(0, count, at_once):
         paths = fit.simulate(horizon, min(at_once, count - first), seed=_STREAM + first)
-        paths = paths.reshape(len(paths), horizon, -1)[..., book.places]
+        paths = paths.reshape(len(paths), horizon, -1).take(book.places, axis=2)
         sums.append(paths.sum(axis=1))
         growths.append(conventions.additive(paths).sum(axis=1))
     returns = np.concatenate(sums)

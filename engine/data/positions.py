@@ -41,15 +41,17 @@ class Conventions:
     def moves(self, returns: Floats) -> Floats:
         """No price falls below zero."""
         scaled = returns * self.sizes
-        np.maximum(scaled, -1, out=scaled, where=self.simple)
+        np.maximum(scaled, -1, out=scaled, where=_mask(self.simple))
         return _grown(scaled, self.log)
 
     def returns(self, moves: Floats) -> Floats:
-        return np.asarray(_logged(moves, self.log) / self.sizes)
+        return np.asarray(_logged(moves.copy(), self.log) / self.sizes)
 
     def additive(self, returns: Floats) -> Floats:
         """Logs of growth, and changes: these add up over time. A missing return is no move."""
-        return _logged(np.nan_to_num(returns * self.sizes), self.simple)
+        scaled = returns * self.sizes
+        scaled[np.isnan(scaled)] = 0
+        return _logged(scaled, self.simple)
 
     def compounded(self, totals: Floats) -> Floats:
         """The moves that sums of `additive` come to."""
@@ -142,9 +144,16 @@ class Positions:
 
 def _grown(values: Floats, chosen: Flags) -> Floats:
     """In place."""
-    np.minimum(values, _LARGEST_LOG, out=values, where=chosen)
-    return np.asarray(np.expm1(values, out=values, where=chosen))
+    np.minimum(values, _LARGEST_LOG, out=values, where=_mask(chosen))
+    return np.asarray(np.expm1(values, out=values, where=_mask(chosen)))
 
 
 def _logged(values: Floats, chosen: Flags) -> Floats:
-    return np.where(chosen, np.log1p(np.maximum(values, _LEAST_GROWTH - 1)), values)
+    """In place."""
+    np.maximum(values, _LEAST_GROWTH - 1, out=values, where=_mask(chosen))
+    return np.asarray(np.log1p(values, out=values, where=_mask(chosen)))
+
+
+def _mask(chosen: Flags) -> Flags | bool:
+    """A plain True is several times as quick as an array of them."""
+    return bool(chosen.all()) or chosen

@@ -28,8 +28,8 @@ def outcomes(
 ) -> Outcomes:
     """`book` is valued before each of the rows, and `returns` are theirs, for its places.
 
-    `names` are a panel's series. One that has no score in a row is taken to stand still in it, and
-    a row in which the whole book does is left out.
+    `names` are a panel's series. One that is missing or stale in a row stands still in it. A row is
+    left out if the whole book does, or if a series moved with no forecast, as before it joined.
     """
     own = [
         [(result.get("series") or {}).get(names[place], {}) for place in book.places]
@@ -41,7 +41,8 @@ def outcomes(
     if names:
         live &= np.array([summary is not None for *_, summary in rows], bool)[:, None]
     deltas = book.deltas() * live
-    kept = np.flatnonzero(deltas.any(axis=1)).tolist()
+    unforeseen = ~live & (np.abs(returns) > 0) & (book.deltas() != 0)
+    kept = np.flatnonzero(deltas.any(axis=1) & ~unforeseen.any(axis=1)).tolist()
     if not kept:
         return Outcomes.none()
     book = replace(book, values=book.values[kept], exposures=book.exposures[kept])

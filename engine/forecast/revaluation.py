@@ -109,6 +109,7 @@ def book_risk(
     columns = np.vstack((book.values, shares[:3], shares[0] / totals[0], part_errors))
     rarest = (own[2] * pnl)[pnl < quantiles[2]].sum()
     volatility, var, es, error, es_error = np.append(totals[:3], total_errors).tolist()
+    var, es = np.minimum([var, max(es, var)], -pnl.min()).tolist()  # whatever the rounding
     positions = [PositionRisk(*row) for row in columns.T.tolist()]
     return BookRisk(volatility, var, es, error, es_error, positions, float(rarest) / (es or 1))
 

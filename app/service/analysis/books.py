@@ -1,5 +1,7 @@
 """Stores, shows and deletes a model's books."""
 
+from contextlib import suppress
+from tempervol.service.analysis.history import history
 from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
@@ -71,7 +73,10 @@ def put(service: Service, model_id: str, name: str, held: Holding, query: PutQue
             starts.append((last.t if last.instant is None else last.instant, last.time))
         version = Version(name, *max(starts, key=lambda start: start[0]), currency)
         books.put(connection, model.key, version, held.model_dump()["positions"])
-        return _view(connection, model, version)
+        view = _view(connection, model, version)
+    with suppress(NotFoundError), service.reading(model_id) as (connection, model):
+        history(service, connection, model, model.applied)  # its risk and each new row will need it
+    return view
 
 
 def show(service: Service, model_id: str, name: str, query: VersionQuery) -> BookView:
@@ -206,7 +211,7 @@ def _entry(version: Version) -> BookEntry:
 
 
 def _view(connection: Connection, model: ModelRecord, version: Version) -> BookView:
-    history = [*map(since, books.versions(connection, model.key, version.name))]
+    starts = [*map(since, books.versions(connection, model.key, version.name))]
     positions = books.positions(connection, model.key, version)
-    fields = {**dict(_entry(version)), "positions": positions, "history": history}
+    fields = {**dict(_entry(version)), "positions": positions, "history": starts}
     return BookView.model_validate(fields)
