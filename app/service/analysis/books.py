@@ -1,12 +1,12 @@
 """Stores, shows and deletes a model's books."""
 
-from contextlib import suppress
-from tempervol.service.analysis.history import history
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 
 from pydantic import Field
 
+from tempervol.service.analysis.history import history
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError, NotFoundError
 from tempervol.service.naming import RowName, t_until

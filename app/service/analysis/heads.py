@@ -59,7 +59,7 @@ def head(service: Service, model_id: str, query: AsOfQuery | None) -> Head:
 def _next_bar(
     connection: Connection, model: ModelRecord, t: int | None, asked: str | None
 ) -> datetime | None:
-    """On the clock of the model's rows. A past forecast is by default for the bar that came next,
+    """On the clock of the model's first return. A past forecast is by default for the bar that came next,
     as the one on record is."""
     if not stored_spec(model.settings).is_seasonal:
         if asked:
@@ -79,11 +79,13 @@ def _next_bar(
     bar = bar.replace(tzinfo=bar.tzinfo or last.tzinfo)
     if bar <= last:
         raise InvalidError(f"time: the next bar must come after the last, at {rows[0].time}.")
-    shift = (bar.utcoffset() or _NO_TIME) - (last.utcoffset() or _NO_TIME)
-    if times[0].tzinfo and abs(shift) <= _DAYLIGHT_SAVING:
+    oldest = observations.times_between(connection, model.key, 0, 1)[-1].time
+    clock = datetime.fromisoformat(oldest or asked)
+    shift = (bar.utcoffset() or _NO_TIME) - (clock.utcoffset() or _NO_TIME)
+    if not clock.tzinfo or abs(shift) <= _DAYLIGHT_SAVING:
         return bar
     try:
-        return bar.astimezone(last.tzinfo)
+        return bar.astimezone(clock.tzinfo)
     except OverflowError:
         raise InvalidError("time: it is out of range.") from None
 

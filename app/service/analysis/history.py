@@ -1,7 +1,8 @@
 """A model's rows as arrays. They are kept in memory, and extended as rows arrive."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class History:
     times: list[str | None]
     posted: Floats
     returns: Floats
+    factors: Floats  # what an import multiplied the quoted price by. NaN if the row does not say
 
     @property
     def last(self) -> int:
@@ -39,7 +41,9 @@ class History:
         return self.times[t] or f"t={t}"
 
     def until(self, t: int) -> "History":
-        return History(self.times[: t + 1], self.posted[: t + 1], self.returns[: t + 1])
+        return History(
+            self.times[: t + 1], *(a[: t + 1] for a in (self.posted, self.returns, self.factors))
+        )
 
 
 def lineage(connection: Connection, model: ModelRecord) -> object:
@@ -62,15 +66,29 @@ def history(service: Service, connection: Connection, model: ModelRecord, last: 
     if known is None:
         gap = np.full((1, posted.shape[1]), np.nan)
         opens = int(bool(rows) and rows[0].t == 0)
-        known = History([] if opens else [None], gap[opens:], gap)
+        known = History([] if opens else [None], gap[opens:], gap, gap[opens:])
     whole = History(
         known.times + times,
         np.concatenate((known.posted, posted)),
         np.concatenate((known.returns, returns)),
+        np.concatenate((known.factors, _factors(spec, data))),
     )
     if whole.last:
-        service.memo.put(key, state, whole, 2 * whole.posted.nbytes + _BYTES_A_ROW * whole.last)
+        service.memo.put(key, state, whole, 3 * whole.posted.nbytes + _BYTES_A_ROW * whole.last)
     return whole
+
+
+def _factors(spec: BaseSpec, rows: Sequence[Mapping[str, Any]]) -> Floats:
+    """A price that starts anew is as quoted. One series may have had another name."""
+    factors = np.full((len(rows), len(spec.names)), np.nan)
+    places = {name: place for place, name in enumerate(spec.names)}
+    for own, row in zip(factors, rows, strict=True):
+        if restart := row.get("restart"):
+            own[restart is True or np.isin(spec.names, restart)] = 1
+        for name, factor in row.get("rescaled", {}).items():
+            if (place := places.get(name) if spec.columns else 0) is not None:
+                own[place] = factor
+    return factors
 
 
 def scored_rows(connection: Connection, model: ModelRecord, after: int) -> Iterator[ScoredRow]:

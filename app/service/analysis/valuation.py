@@ -127,8 +127,12 @@ def positions_of(spec: BaseSpec, stored: Mapping[str, Mapping[str, Any]]) -> Pos
 
 
 def prices_of(spec: BaseSpec, past: History) -> Floats:
-    """The last known after each row. A series of returns has none, and counts as 1."""
-    return np.where(np.array(spec.inputs) == "returns", 1.0, carried_forward(past.posted))
+    """The last quoted after each row. A series of returns has none, and counts as 1."""
+    prices, inputs = past.posted, np.array(spec.inputs)
+    if not np.isnan(past.factors).all():
+        factors = np.nan_to_num(carried_forward(past.factors), nan=1)
+        prices = prices / np.where(inputs == "prices", factors, 1)
+    return np.where(inputs == "returns", 1.0, carried_forward(prices))
 
 
 def listing(names: Sequence[str]) -> str:

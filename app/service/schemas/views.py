@@ -114,6 +114,7 @@ class RowResult(OwnScores):
         None, description="Whether the loss passed the 99% VaR. Null if none was forecast."
     )
     restart: bool | list[str] | None = optional("The price or level started anew: no return.")
+    rescaled: dict[str, float] | None = optional("What an import multiplied each price by.")
     confirmed: Literal["value", "unit"] | None = optional("As posted.")
     open: float | None = optional("As posted, with the measure range, as are high and low.")
     high: float | None = optional("As posted.")
