@@ -3,7 +3,7 @@
 import signal
 import sys
 import tempfile
-import time
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -19,27 +19,38 @@ from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.service.analysis import books
 from tempervol.service.analysis.overview import overview
 from tempervol.service.context import Service
+from tempervol.service.errors import ConflictError
 from tempervol.service.importing import imports
 from tempervol.service.lifecycle import catalog, replies
 from tempervol.service.schemas.books import Holding
 from tempervol.service.schemas.queries import PortfolioQuery
 from tempervol.service.schemas.specs import BaseSpec
 
-_SECONDS_BETWEEN_LOOKS = 0.2
+_SECONDS_BETWEEN_LOOKS = 0.5
 _DOING = {"batch": "Fitting", "sequential": "Testing forecasts on"}
 
 
 def fitted_overview(
-    spec: BaseSpec, table: Table, score_last: int, query: PortfolioQuery, held: Holding | None
+    spec: BaseSpec,
+    table: Table,
+    score_last: int,
+    query: PortfolioQuery,
+    held: Holding | None,
+    charts: bool,
 ) -> dict[str, Any]:
     console = Console(stderr=True)
     if not runtime.is_compiled():
         console.print("Compiling the samplers for this machine. This happens once.")
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
+    changed = threading.Event()
     with (
-        _temporary_service() as (service, runner),
+        runtime.one_blas_thread(),
+        _temporary_service(changed) as (service, runner),
         Progress(
-            *columns, TimeRemainingColumn(elapsed_when_finished=True), console=console
+            *columns,
+            TimeRemainingColumn(elapsed_when_finished=True),
+            console=console,
+            refresh_per_second=2,
         ) as bars,
     ):
         catalog.register(service, spec)
@@ -49,24 +60,34 @@ def fitted_overview(
         receipt = imports.import_table(service, spec.id, table, no_covariates, "auto", score_last)
         runner.wake(receipt.model_key)
         for job in receipt.jobs:
-            _follow(service, spec.id, job, bars)
-        whole = overview(service, spec.id, query, receipt.warnings)
+            _follow(service, spec.id, job, bars, changed)
+        whole = overview(service, spec.id, query, receipt.warnings, charts=charts)
     return {**whole, "file": receipt.tally.file.model_dump(mode="json")}
 
 
-def _follow(service: Service, model_id: str, job: int, bars: Progress) -> None:
+def _follow(
+    service: Service, model_id: str, number: int, bars: Progress, changed: threading.Event
+) -> None:
     task = None
-    while isinstance(state := replies.reply(service, model_id, job), replies.Progress):
+    while True:
+        with service.reading(model_id) as (connection, model):
+            job = replies.find_job(connection, model, number)
+        if job.summary is not None:
+            break
+        if model.failure:
+            raise ConflictError(f"The fit failed. {model.failure}")
+        state = replies.progress(model, job)
         if task is None:
             task = bars.add_task(f"{_DOING[state.mode]} {state.rows:,} rows", total=1)
         bars.update(task, completed=state.progress)
-        time.sleep(_SECONDS_BETWEEN_LOOKS)
+        changed.wait(_SECONDS_BETWEEN_LOOKS)
+        changed.clear()
     if task is not None:
         bars.update(task, completed=1)
 
 
 @contextmanager
-def _temporary_service() -> Iterator[tuple[Service, EmbeddedRunner]]:
+def _temporary_service(changed: threading.Event) -> Iterator[tuple[Service, EmbeddedRunner]]:
     with ExitStack() as stack:
         before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         stack.callback(signal.signal, signal.SIGTERM, before)
@@ -77,6 +98,6 @@ def _temporary_service() -> Iterator[tuple[Service, EmbeddedRunner]]:
         service = Service.open(settings)
         stack.callback(service.database.close)
         service.database.migrate()
-        runner = EmbeddedRunner(service, lambda _: None)
+        runner = EmbeddedRunner(service, lambda _: changed.set())
         stack.callback(runner.stop)
         yield service, runner

@@ -1,7 +1,11 @@
 """`tempervol forecast`: from a file to tomorrow's risk, with no server."""
 
+import gc
 import json
 import re
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -59,15 +63,18 @@ def forecast(
 
     Its last 500 rows, or 250 of a panel, are forecast one by one to test the model.
     """
-    # Imported here so that the other commands, and --help, start at once.
-    from tempervol.commands.fitting import fitted_overview
-    from tempervol.commands.risk_table import print_risk, summary
-    from tempervol.service.errors import ServiceError
-    from tempervol.service.importing.files import suggest
-    from tempervol.service.importing.positions import holding_for
-    from tempervol.service.schemas.queries import PortfolioQuery
-    from tempervol.service.schemas.specs import new_spec
-    from tempervol.web import pages
+    data, options = as_one(files, options)
+    # Imported here so that the other commands start at once. Another process reads meanwhile.
+    with ThreadPoolExecutor(1) as pool, _collector_paused():
+        reading = pool.submit(table_of, data, options, isolate=True)
+        from tempervol.commands.fitting import fitted_overview
+        from tempervol.commands.risk_table import print_risk, summary
+        from tempervol.service.errors import ServiceError
+        from tempervol.service.importing.files import suggest
+        from tempervol.service.importing.positions import holding_for
+        from tempervol.service.schemas.queries import PortfolioQuery
+        from tempervol.service.schemas.specs import new_spec
+        from tempervol.web import pages
 
     try:
         query = PortfolioQuery(level=level, horizon=horizon)
@@ -82,10 +89,9 @@ def forecast(
         raise typer.BadParameter("it goes with --kind factor_sv", param_hint="--factors")
     chosen = "factor_sv" if factors else kind
 
-    data, options = as_one(files, options)
-    table = table_of(data, options)
+    table = reading.result()
     if not options.since and (since := suggest(table, chosen).since):
-        table = table_of(data, options.model_copy(update={"since": since}))
+        table = table_of(data, options.model_copy(update={"since": since}), isolate=True)
         table.report.choose("rows from", since, "the whole file would be slow to fit", "since")
     report_reading(table)
     suggestion = suggest(table, chosen)
@@ -101,7 +107,7 @@ def forecast(
         spec = new_spec(settings)
         column = None if spec.columns else next(iter(table.columns))
         held = holding_for(spec, load_bytes(positions), column) if positions else None
-        overview = fitted_overview(spec, table, suggestion.score_last, query, held)
+        overview = fitted_overview(spec, table, suggestion.score_last, query, held, bool(report))
     except ValidationError as error:
         fail(f"{error.errors()[0]['loc'][-1]}: {_cause(error)}.".removeprefix("<factor_sv>: "))
     except ServiceError as error:
@@ -122,6 +128,17 @@ def forecast(
             fail(str(error))
         typer.echo(f"Wrote {report}.", err=True)
     exit_for(overview, fail_on)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """What is imported lives for good, so collecting it, then or later, is wasted time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _cause(error: ValidationError) -> str:

@@ -61,7 +61,8 @@ def push(
             imported = _import(client, model_id, files, options, asked, create)
             if positions:
                 client.import_positions(model_id, book, load_bytes(positions))
-            overview = client.get(model_id, "overview", book=book if positions else None)
+            shown = book if positions else None
+            overview = client.get(model_id, "overview", book=shown, charts=False)
     except ApiError as error:
         fail(error.detail)
     except (httpx.HTTPError, httpx.InvalidURL, json.JSONDecodeError) as error:

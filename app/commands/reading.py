@@ -77,9 +77,9 @@ def as_one(files: list[Path], options: ReadOptions) -> tuple[bytes, ReadOptions]
     return packed.getvalue(), options.model_copy(update={"member": EVERY_MEMBER})
 
 
-def table_of(data: bytes, options: ReadOptions) -> Table:
+def table_of(data: bytes, options: ReadOptions, *, isolate: bool = False) -> Table:
     try:
-        return read_table(data, options)
+        return read_table(data, options, isolate=isolate)
     except ReadError as error:
         fail(str(error))
 

@@ -36,6 +36,10 @@ class ReportQuery(LevelQuery):
     )
 
 
+class OverviewQuery(ReportQuery):
+    charts: bool = True
+
+
 Options = Annotated[ReportQuery, Query()]
 
 
@@ -50,14 +54,16 @@ def download_a_report(service: TheService, model_id: ModelId, query: Options) ->
 
 
 @router.get("/overview", include_in_schema=False)
-def overview_for_the_dashboard(service: TheService, model_id: ModelId, query: Options) -> Response:
+def overview_for_the_dashboard(
+    service: TheService, model_id: ModelId, query: Annotated[OverviewQuery, Query()]
+) -> Response:
     """Not part of the API: it changes with the scripts that read it."""
-    return JSONResponse(_overview(service, model_id, query))
+    return JSONResponse(_overview(service, model_id, query, query.charts))
 
 
-def _overview(service: Service, model_id: str, query: ReportQuery) -> Json:
+def _overview(service: Service, model_id: str, query: ReportQuery, charts: bool = True) -> Json:
     forecast = PortfolioQuery(level=query.level, horizon=query.horizon)
-    return overview(service, model_id, forecast, book=query.book)
+    return overview(service, model_id, forecast, book=query.book, charts=charts)
 
 
 @page_router.get("/")

@@ -59,10 +59,14 @@ def overview(
     query: PortfolioQuery,
     of_file: Sequence[ReadWarning] = (),
     book: str | None = None,
+    charts: bool = True,
 ) -> Json:
-    """All from one state of the model. By default, `book` is the first of its books."""
+    """All from one state of the model. By default, `book` is the first of its books.
+
+    Without `charts`, it has only the figures and the verdict.
+    """
     with pinned(service, model_id) as state:
-        whole = _of_model(state, model_id, query, of_file)
+        whole = _of_model(state, model_id, query, of_file, charts)
         whole["mends"] = faults.mends(state.connection, state.model)
         whole["books"] = [
             each.name for each in books.listed(state, model_id, 0, books.MOST_BOOKS).items
@@ -74,7 +78,11 @@ def overview(
 
 
 def _of_model(
-    service: Pinned, model_id: str, query: PortfolioQuery, of_file: Sequence[ReadWarning]
+    service: Pinned,
+    model_id: str,
+    query: PortfolioQuery,
+    of_file: Sequence[ReadWarning],
+    charts: bool,
 ) -> Json:
     model = catalog.describe(service, model_id).model_dump(mode="json")
     told = {warning.code for warning in of_file}
@@ -96,10 +104,12 @@ def _of_model(
     }
     try:
         parameters = posterior.posterior(service, model_id).model_dump()["parameters"]
-        whole |= {"parameters": parameters, "rows": _rows(service, after, window, query.level)}
-        whole["learning"] = _learning(service, model, parameters, after)
+        if charts:
+            whole |= {"parameters": parameters, "rows": _rows(service, after, window, query.level)}
+            whole["learning"] = _learning(service, model, parameters, after)
         if not model.get("covariates"):
-            whole |= _forecasts(service, model_id, query)
+            whole |= _risks(service, model, query)
+            whole |= _outlook(service, model_id, query) if charts else {}
         if "series" in model:
             whole["panel"] = _panel(service, model_id, query, parameters)
     except TooLittleDataError:
@@ -125,18 +135,23 @@ def _book(service: Service, model_id: str, name: str, query: PortfolioQuery) -> 
     return whole
 
 
-def _forecasts(service: Service, model_id: str, query: PortfolioQuery) -> Json:
-    risk = forecasts.tail_risk(service, model_id, RiskQuery(**query.model_dump()), None)
+def _risks(service: Service, model: Json, query: PortfolioQuery) -> Json:
+    """A level is as likely to be feared rising as falling, so it gets both sides."""
+    asked = RiskQuery(**query.model_dump())
+    found = {"risk": forecasts.tail_risk(service, model["id"], asked, None).model_dump(mode="json")}
+    if model["input"] == "levels":
+        asked = asked.model_copy(update={"side": "short"})
+        short = forecasts.tail_risk(service, model["id"], asked, None)
+        found["short"] = short.model_dump(include=_IN_BRIEF)
+    return found
+
+
+def _outlook(service: Service, model_id: str, query: PortfolioQuery) -> Json:
     density = forecasts.density(service, model_id, DensityQuery(horizon=query.horizon), None)
     fit = head(service, model_id, None).fit
     quantiles = np.array([fit.predictive(horizon).quantiles(_FAN_LINES) for horizon in _FAN])
     lines = dict(zip(map(str, _FAN_LINES), quantiles.T.tolist(), strict=True))
-    short = forecasts.tail_risk(
-        service, model_id, RiskQuery(**query.model_dump(), side="short"), None
-    )
     return {
-        "risk": risk.model_dump(mode="json"),
-        "short": short.model_dump(include=_IN_BRIEF),
         "density": density.model_dump(include={"x", "pdf", "quantiles"}),
         "fan": {"horizons": _FAN, "quantiles": lines},
     }
