@@ -18,7 +18,8 @@ MOST_ROWS = 100_000
 IDEMPOTENCY_KEY = r"^[ -~]{1,255}$"
 _PRICE_RANGE = 1e-18, 1e18  # any two such prices give a return within the engine's limit
 
-_OPTIONAL = "open", "high", "low", "realized_variance", "restart", "confirmed"
+_MARKS = "restart", "confirmed", "rescaled"
+_OPTIONAL = "open", "high", "low", "realized_variance", *_MARKS
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([Tt ]\d\d:\d\d[\d:.+Z-]{0,20})?", re.ASCII)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -64,6 +65,12 @@ class Row(Strict):
     confirmed: Literal["value", "unit"] | None = Field(
         None, description="Closes a warning: this row's value, or the model's unit, was checked."
     )
+    rescaled: dict[str, Annotated[float, Field(ge=_PRICE_RANGE[0], le=_PRICE_RANGE[1])]] | None = (
+        Field(
+            None,
+            description="Set by an import: what each quoted price was multiplied by, as after a split.",
+        )
+    )
 
 
 class OneRow(Row):
@@ -88,7 +95,7 @@ def row_data(spec: BaseSpec, row: Row, label: str) -> dict[str, Any]:
     if isinstance(row.restart, list):
         check_names({*row.restart, *spec.names}, spec.names, label, "series")
     given = {name: value for name in _OPTIONAL if (value := getattr(row, name)) is not None}
-    for name in sorted(given.keys() - {"restart", "confirmed", *spec.measured}):
+    for name in sorted(given.keys() - {*_MARKS, *spec.measured}):
         measure = name if name == "realized_variance" else "range"
         raise InvalidError(
             f'{label} has "{name}", which needs a model with "measure": "{measure}".'
