@@ -59,8 +59,8 @@ def head(service: Service, model_id: str, query: AsOfQuery | None) -> Head:
 def _next_bar(
     connection: Connection, model: ModelRecord, t: int | None, asked: str | None
 ) -> datetime | None:
-    """On the clock of the model's first return. A past forecast is by default for the bar that came next,
-    as the one on record is."""
+    """On the clock of the model's first return. A past forecast is by default for the bar that
+    came next, as the one on record is."""
     if not stored_spec(model.settings).is_seasonal:
         if asked:
             raise InvalidError(

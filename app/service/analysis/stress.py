@@ -147,7 +147,11 @@ def _shocked(held: Valued, shocks: Mapping[str, float], horizon: int) -> Shocked
 def _replayed(held: Valued, asked: Scenario, first: int, last: int) -> Replayed:
     past, rules = held.past, held.conventions
     if first > last:
-        span = f"run from {past.label(1)} to {past.label(past.last)}" if past.last else "are none"
+        span = (
+            f"run from {past.label(1)} to {past.label(past.last)}"
+            if past.last
+            else "first is still to come"
+        )
         raise InvalidError(
             f"There is no return from {asked.first} to {asked.last}. The model's {span}."
         )
