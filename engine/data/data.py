@@ -1,7 +1,7 @@
 """The rows that a model has seen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Self
 
@@ -31,6 +31,7 @@ class Data:
     ticks: Floats | None = None  # if any series is rounded: each value's tick, and NaN for the rest
     measures: Floats | None = None  # of each row's variance, with NaN for none
     clock: Indices | None = None  # each row's time on the market's clock, in seconds since 1970
+    whole: "Data | None" = field(default=None, init=False)  # of which these are the first rows
 
     @classmethod
     def of(
@@ -90,7 +91,12 @@ class Data:
         return ~self.informative & ~np.isnan(self.returns)
 
     def first(self, rows: int) -> Self:
-        return type(self)(*[part if part is None else part[:rows] for part in vars(self).values()])
+        if rows >= len(self):
+            return self
+        parts = (part for name, part in vars(self).items() if name != "whole")
+        first = type(self)(*[part if part is None else part[:rows] for part in parts])
+        object.__setattr__(first, "whole", self.whole or self)
+        return first
 
     def column(self, place: int) -> Self:
         """One series of a panel."""

@@ -101,25 +101,24 @@ def bend(rule: Rule, ratio: Lanes) -> Lanes:
     return 1 + ratio * (2 / rule.knee if rule.knee else 0.0)
 
 
-def follow(rule: Rule, values: Floats, measures: Floats | None = None) -> tuple[Floats, Baseline]:
-    """The baseline's root for each row and the one after, and its state. Zeros are skipped.
+def follow(rule: Rule, values: Floats, measures: Floats | None = None) -> tuple[Floats, Floats]:
+    """The baseline's root, and its state as in `Baseline`, before each row and after the last.
 
-    `measures` are of each row's variance, and NaN where there is none.
+    Zeros are skipped. `measures` are of each row's variance, and NaN where there is none.
     """
-    levels, trends = np.ones(len(values) + 1), np.zeros(len(values) + 1)
+    levels, states = np.ones(len(values) + 1), np.empty((len(values) + 1, 6))
+    states[0] = 0, 0, 1, 1, 1, 0
     sizes = np.abs(values) ** rule.exponent
     measured = np.sqrt(measures) if rule.measure_weight and measures is not None else sizes[:0]
-    state = _follow(rule, np.copysign(sizes, values), measured, levels, trends)
+    _follow(rule, np.copysign(sizes, values), measured, levels, states)
     roots = levels ** (rule.power / rule.exponent)
     if rule.trend_weight:
-        roots *= np.exp(-0.5 * rule.trend_weight * trends)
-    return roots, Baseline(rule, *state)
+        roots *= np.exp(-0.5 * rule.trend_weight * states[:, -1])
+    return roots, states
 
 
 @kernel
-def _follow(
-    rule: Rule, values: Floats, measured: Floats, levels: Floats, trends: Floats
-) -> tuple[float, float, float, float, float, float]:
+def _follow(rule: Rule, values: Floats, measured: Floats, levels: Floats, states: Floats) -> None:
     count, opening, averages = 0.0, 0.0, Averages(1.0, 1.0, 1.0, 0.0)
     pairs, usual_size, usual_measure = 0.0, 0.0, 0.0  # over the rows that have both
     for t, value in enumerate(values):
@@ -145,5 +144,6 @@ def _follow(
             pairs += 1
             usual_size += max(_LONG_RATE, 1 / pairs) * (abs(value) / divisor - usual_size)
             usual_measure += max(_LONG_RATE, 1 / pairs) * (measured[t] / divisor - usual_measure)
-        levels[t + 1], trends[t + 1] = level(rule, averages), averages.trend
-    return count, opening, averages.recent, averages.long_run, averages.medium, averages.trend
+        levels[t + 1], state = level(rule, averages), states[t + 1]
+        state[0], state[1] = count, opening
+        state[2], state[3], state[4], state[5] = averages

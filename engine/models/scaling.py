@@ -1,7 +1,6 @@
 """The observed parts of one series' volatility, which are divided out before it is sampled."""
 
 from dataclasses import dataclass
-from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,7 +11,8 @@ from tempervol.engine.kernels.baseline import Rule, follow
 from tempervol.engine.kernels.seasonality import follow_pattern
 
 # Each member of an ensemble asks twice for each row, so answers are kept for as long as the data.
-_KNOWN: WeakKeyDictionary[Data, dict[Rule, "Scaling"]] = WeakKeyDictionary()
+_PATTERNS: WeakKeyDictionary[Data, "Scaling"] = WeakKeyDictionary()
+_BASELINES: WeakKeyDictionary[Data, dict[Rule, tuple[Floats, Floats]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -21,21 +21,29 @@ class Scaling:
     notes: dict[str, Array]  # what forecasts need of them
 
     @classmethod
-    def of(cls, data: Data, rule: Rule) -> Self:
-        known = _KNOWN.setdefault(data, {})
-        if rule not in known:
-            known[rule] = cls._worked_out(data, rule)
-        return known[rule]
+    def of(cls, data: Data, rule: Rule) -> "Scaling":
+        daily = _pattern(data)
+        if not rule.power:
+            return daily
+        roots, states = _baseline(data.whole or data, rule)  # no row depends on a later one
+        now = np.append(roots[len(data)], states[len(data)])
+        return cls(daily.roots * roots[: len(data)], {**daily.notes, "baseline": now})
 
-    @classmethod
-    def _worked_out(cls, data: Data, rule: Rule) -> Self:
-        if rule.power:
-            daily = cls.of(data, Rule())
-            measures = None if data.measures is None else data.measures / daily.roots**2
-            levels, state = follow(rule, data.values / daily.roots, measures)
-            notes = {**daily.notes, "baseline": np.array([levels[-1], *state[1:]])}
-            return cls(daily.roots * levels[:-1], notes)
-        if data.clock is None:
-            return cls(np.ones(len(data)), {})
+
+def _pattern(data: Data) -> Scaling:
+    if data.clock is None:
+        return Scaling(np.ones(len(data)), {})
+    if data not in _PATTERNS:
         roots, pattern = follow_pattern(data.values, data.clock)
-        return cls(roots, {"pattern_minutes": pattern.minutes, "pattern_state": pattern.state})
+        notes = {"pattern_minutes": pattern.minutes, "pattern_state": pattern.state}
+        _PATTERNS[data] = Scaling(roots, notes)
+    return _PATTERNS[data]
+
+
+def _baseline(data: Data, rule: Rule) -> tuple[Floats, Floats]:
+    known = _BASELINES.setdefault(data, {})
+    if rule not in known:
+        daily = _pattern(data).roots
+        measures = None if data.measures is None else data.measures / daily**2
+        known[rule] = follow(rule, data.values / daily, measures)
+    return known[rule]

@@ -68,7 +68,7 @@ class Row(Strict):
     rescaled: dict[str, Annotated[float, Field(ge=_PRICE_RANGE[0], le=_PRICE_RANGE[1])]] | None = (
         Field(
             None,
-            description="Set by an import: what each quoted price was multiplied by, as after a split.",
+            description="Set by an import: what each price was multiplied by, as after a split.",
         )
     )
 
