@@ -1,4 +1,4 @@
-"""Reading users' files: speed, growth with size, and refusal past the limit.
+"""Reading users' files: speed, growth with size, and the way from a file to its VaR.
 
 Each file is read in a new process, so the times include loading the parsers.
 """
@@ -16,8 +16,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.report import figure
+from benchmarks.report import figure, seconds
 from tempervol.ingest import MAX_BYTES
+from tests.helpers import SHARED
+from tests.support.server import COMMAND
 
 _READ = """
 import sys, time
@@ -90,7 +92,22 @@ def timed(name: str, make: Callable[[int], bytes], rows: int, most: float | None
     return taken
 
 
+def forecast(name: str, most: float) -> None:
+    """The whole command on a real download. The first run may compile, and the best counts."""
+    file = SHARED / "data" / "downloads" / name
+    if not file.exists():
+        print(f"{name} is not in ../shared/data/downloads, so its forecast is not timed.")
+        return
+    command = [COMMAND, "forecast", str(file)]
+    runs = [
+        seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(3)
+    ]
+    figure(f"tempervol forecast {name}", min(runs), "s", most=most)
+
+
 def main() -> None:
+    forecast("yahoo_nikkei_nulls.csv", most=5)
+    forecast("ecb_eurofxref-hist.zip", most=20)
     for name, make, rows in (
         ("CSV, 7 columns", plain, 242_000),
         ("CSV, German times and numbers", german, 540_000),

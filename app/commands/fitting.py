@@ -17,7 +17,7 @@ from tempervol.engine import runtime, set_threads
 from tempervol.ingest import Table
 from tempervol.jobs.embedded import EmbeddedRunner
 from tempervol.service.analysis import books
-from tempervol.service.analysis.overview import overview
+from tempervol.service.analysis.overview import Detail, overview
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError
 from tempervol.service.importing import imports
@@ -36,7 +36,7 @@ def fitted_overview(
     score_last: int,
     query: PortfolioQuery,
     held: Holding | None,
-    charts: bool,
+    detail: Detail,
 ) -> dict[str, Any]:
     console = Console(stderr=True)
     if not runtime.is_compiled():
@@ -61,7 +61,7 @@ def fitted_overview(
         runner.wake(receipt.model_key)
         for job in receipt.jobs:
             _follow(service, spec.id, job, bars, changed)
-        whole = overview(service, spec.id, query, receipt.warnings, charts=charts)
+        whole = overview(service, spec.id, query, receipt.warnings, detail=detail)
     return {**whole, "file": receipt.tally.file.model_dump(mode="json")}
 
 

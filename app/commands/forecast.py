@@ -107,7 +107,9 @@ def forecast(
         spec = new_spec(settings)
         column = None if spec.columns else next(iter(table.columns))
         held = holding_for(spec, load_bytes(positions), column) if positions else None
-        overview = fitted_overview(spec, table, suggestion.score_last, query, held, bool(report))
+        overview = fitted_overview(
+            spec, table, suggestion.score_last, query, held, "report" if report else "figures"
+        )
     except ValidationError as error:
         fail(f"{error.errors()[0]['loc'][-1]}: {_cause(error)}.".removeprefix("<factor_sv>: "))
     except ServiceError as error:

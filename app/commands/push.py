@@ -62,7 +62,7 @@ def push(
             if positions:
                 client.import_positions(model_id, book, load_bytes(positions))
             shown = book if positions else None
-            overview = client.get(model_id, "overview", book=shown, charts=False)
+            overview = client.get(model_id, "overview", book=shown, detail="figures")
     except ApiError as error:
         fail(error.detail)
     except (httpx.HTTPError, httpx.InvalidURL, json.JSONDecodeError) as error:

@@ -69,12 +69,12 @@ def _inside(values: Floats, high: int, low: int) -> tuple[int, ...]:
     if not (top > bottom).any() or (top >= bottom).mean() < 0.95:
         return ()
     near = range(max(min(high, low) - _BESIDE, 0), min(max(high, low) + _BESIDE + 1, len(values)))
-    return tuple(
-        place
-        for place in near
-        if place not in (high, low)
-        and ((bottom <= values[place, rows]) & (values[place, rows] <= top)).mean() > 0.95
-    )
+
+    def lies_between(own: Floats) -> bool:
+        known = (own > 0).sum()
+        return bool(2 * known > len(own) and ((bottom <= own) & (own <= top)).sum() > 0.95 * known)
+
+    return tuple(p for p in near if p not in (high, low) and lies_between(values[p, rows]))
 
 
 def _is_bar(values: Floats, high: int, low: int, inside: tuple[int, ...]) -> bool:

@@ -1,6 +1,7 @@
 """Finding the table among preambles, footers, notes and other tables."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from itertools import dropwhile, groupby
 
 import polars as pl
@@ -14,6 +15,8 @@ from tempervol.ingest.times import parse_with_format
 from tempervol.ingest.vocabulary import Role, role_of
 
 ROWS_ABOVE = 60
+_COLUMNS_OF_LABELS = 8
+_FLOATED = re.compile(r"\d{5,8}\.0$").match
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ def find_block(grid: Grid, options: ReadOptions, report: Report) -> Block:
     spans = _spans(grid, key, keyed, dated)
     span = _choose(grid, spans, options.table, report)
     rows = pl.int_range(span.start, span.stop, eager=True)
-    body = grid.take(rows.filter(~rows.is_in(span.notes)))
+    body = _with_whole_dates(grid.take(rows.filter(~rows.is_in(span.notes))))
     above = grid.take(slice(max(span.top, span.start - ROWS_ABOVE), span.start))
 
     before, after = grid.lines[: span.start - len(above)], grid.lines[span.stop :]
@@ -63,6 +66,19 @@ def find_block(grid: Grid, options: ReadOptions, report: Report) -> Block:
             f"Line {after[0]}: {quote(footer)} was taken for a footer. If it is data, correct it.",
         )
     return Block(body, above, key)
+
+
+def _with_whole_dates(body: Grid) -> Grid:
+    """A date or a code that was once held as a float is written as 20230306.0."""
+    if not len(body):
+        return body
+    ends = zip(
+        body.cells.columns[:_COLUMNS_OF_LABELS], body.cells.row(0), body.cells.row(-1), strict=False
+    )
+    floated = [name for name, *cells in ends if all(_FLOATED(cell or "") for cell in cells)]
+    if not floated:
+        return body
+    return replace(body, cells=body.cells.with_columns(pl.col(floated).str.strip_suffix(".0")))
 
 
 def _data_rows(grid: Grid, options: ReadOptions) -> tuple[int, pl.Series, bool]:

@@ -135,7 +135,7 @@ def _find_adjusted(
 ) -> None:
     """An adjusted close moves as the close does, but for a few days, and ends at about it."""
     for place in others:
-        if _move_alike(values[close], values[place]):
+        if hint_of(columns[place].field) != "open" and _move_alike(values[close], values[place]):
             ratios = (values[place] / values[close])[(values[place] > 0) & (values[close] > 0)]
             if 0.3 < ratios[0 if newest_first() else -1] < 1.001:
                 bar = columns[close].bar

@@ -112,3 +112,17 @@ def test_a_run_of_bad_ticks_or_a_new_currency_is_found_and_mended(factors, code)
 def test_a_few_days_of_a_negative_yield_are_levels():
     yields = -0.12 + np.round(np.random.default_rng(0).normal(0, 0.004, 12), 3)
     assert read(table_text({"Date": DAYS[:12], "2Y": yields})).input == "levels"
+
+
+@pytest.mark.parametrize("part", "ohlc")
+def test_a_gap_in_a_short_bar_never_makes_its_open_the_close(part):
+    close = CLOSE[:14]
+    bar = {"o": close - 0.1, "h": close + 0.4, "l": close - 0.5, "c": close}
+    cells = {f"{name}x": [*np.round(each, 2)] for name, each in bar.items()}
+    cells[f"{part}x"][3] = "NaN"
+    assert [*read(table_text({"Date": DAYS[:14], **cells})).columns] == ["cx"]
+
+
+def test_dates_that_were_floats_are_dates():
+    content = table_text({"d": [f"{day:%Y%m%d}.0" for day in DAYS], "p": CLOSE}, backwards=True)
+    assert (read(content).times, values(read(content))) == ([*map(str, DAYS)], {"p": [*CLOSE]})

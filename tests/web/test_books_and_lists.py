@@ -1,4 +1,5 @@
 import http.server
+import re
 import threading
 
 import httpx
@@ -85,6 +86,17 @@ def test_two_files_and_positions_give_money_as_the_command_does(page, service, t
     page.set_viewport_size({"width": 375, "height": 700})
     eventually(lambda: page.evaluate("document.documentElement.scrollWidth") <= 375, 10)
 
+    with page.expect_download() as download:
+        click(page, "Report")
+    download.value.save_as(tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(headline).to_have_text(f"{whole(lower['var'])} USD")
+    cells = page.get_by_role("row", name=re.compile("^A \u2212.*% .* to ")).get_by_role("cell")
+    shock = float(cells.nth(1).inner_text().replace("\u2212", "-").rstrip("%"))
+    shocked = ok(service.post(f"{path}/stress", json={"shocks": {"A": shock}}))
+    expect(cells.nth(2)).to_have_text(whole(shocked["expected_pnl"]))
+
+    page.go_back()
     click(page, "Positions", "link")
     choose(page, "File of positions", held="series,value\nB,5000")
     expect(page.locator(".money .figure .value").nth(2)).to_contain_text("5,000")

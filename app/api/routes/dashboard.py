@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 
 from tempervol.api.common import ModelId, TheService
 from tempervol.engine.constants import LONGEST_HORIZON
-from tempervol.service.analysis.overview import Json, overview
+from tempervol.service.analysis.overview import Detail, Json, overview
 from tempervol.service.context import Service
 from tempervol.service.schemas.books import check_name
 from tempervol.service.schemas.queries import LevelQuery, PortfolioQuery
@@ -37,7 +37,7 @@ class ReportQuery(LevelQuery):
 
 
 class OverviewQuery(ReportQuery):
-    charts: bool = True
+    detail: Detail = "page"
 
 
 Options = Annotated[ReportQuery, Query()]
@@ -50,7 +50,7 @@ Options = Annotated[ReportQuery, Query()]
 )
 def download_a_report(service: TheService, model_id: ModelId, query: Options) -> Response:
     """The model's page of the dashboard, as one HTML file that needs no network."""
-    return HTMLResponse(pages.report(_overview(service, model_id, query)))
+    return HTMLResponse(pages.report(_overview(service, model_id, query, "report")))
 
 
 @router.get("/overview", include_in_schema=False)
@@ -58,12 +58,12 @@ def overview_for_the_dashboard(
     service: TheService, model_id: ModelId, query: Annotated[OverviewQuery, Query()]
 ) -> Response:
     """Not part of the API: it changes with the scripts that read it."""
-    return JSONResponse(_overview(service, model_id, query, query.charts))
+    return JSONResponse(_overview(service, model_id, query, query.detail))
 
 
-def _overview(service: Service, model_id: str, query: ReportQuery, charts: bool = True) -> Json:
+def _overview(service: Service, model_id: str, query: ReportQuery, detail: Detail) -> Json:
     forecast = PortfolioQuery(level=query.level, horizon=query.horizon)
-    return overview(service, model_id, forecast, book=query.book, charts=charts)
+    return overview(service, model_id, forecast, book=query.book, detail=detail)
 
 
 @page_router.get("/")

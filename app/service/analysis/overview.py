@@ -4,10 +4,11 @@ It is made of the API's own answers, with long lists cut to a window and turned 
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import product
 from statistics import fmean
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from tempervol.service.analysis import (
 from tempervol.service.analysis.backtests import backtest
 from tempervol.service.analysis.heads import head
 from tempervol.service.analysis.history import scored_rows
+from tempervol.service.analysis.set_shocks import set_shocks
 from tempervol.service.analysis.snapshot import Pinned, pinned
 from tempervol.service.analysis.verdicts import judge
 from tempervol.service.context import Service
@@ -43,6 +45,7 @@ from tempervol.service.schemas.queries import (
 from tempervol.store import observations
 
 Json = dict[str, Any]
+Detail = Literal["figures", "page", "report"]
 
 _ROWS_OF_A_SERIES, _ROWS_OF_A_PANEL = 5000, 1000
 _POINTS_OF_LEARNING, _PARAMETERS_OF_LEARNING = 200, 8
@@ -59,14 +62,14 @@ def overview(
     query: PortfolioQuery,
     of_file: Sequence[ReadWarning] = (),
     book: str | None = None,
-    charts: bool = True,
+    detail: Detail = "page",
 ) -> Json:
     """All from one state of the model. By default, `book` is the first of its books.
 
-    Without `charts`, it has only the figures and the verdict.
+    A page adds charts to the figures, and a report adds stress tests to those.
     """
     with pinned(service, model_id) as state:
-        whole = _of_model(state, model_id, query, of_file, charts)
+        whole = _of_model(state, model_id, query, of_file, detail != "figures")
         whole["mends"] = faults.mends(state.connection, state.model)
         whole["books"] = [
             each.name for each in books.listed(state, model_id, 0, books.MOST_BOOKS).items
@@ -74,6 +77,9 @@ def overview(
         if name := book or next(iter(whole["books"]), None):
             whole["book"] = own = _book(state, model_id, name, query)
             own["verdict"] = asdict(judge(own["backtest"], {"v": None}, whole["model"]["warnings"]))
+            if detail == "report" and "risk" in own:
+                with suppress(InvalidError, TooLittleDataError):  # a series that cannot be shocked
+                    own["shocks"] = set_shocks(state, own, query.horizon)
     return whole
 
 

@@ -92,7 +92,7 @@ def import_table(
         records = observations.between(connection, model.key, 0, model.accepted)
         planned = plan(spec, table, covariates, records, accept_revisions)
         rows = _rows(service, spec, planned, model.accepted)
-        replaced = {t: _row(spec, planned, *own) for t, own in planned.replacements.items()}
+        replaced = _replaced(spec, planned, records)
         if _confirms_the_unit(spec, planned, records):
             _confirm_the_unit(rows, replaced, records)
         behind = model.accepted > model.applied or model.resume
@@ -181,6 +181,19 @@ def _rows(service: Service, spec: BaseSpec, planned: Plan, accepted: int) -> lis
     return [_row(spec, planned, place, planned.values[place]) for place in planned.new]
 
 
+def _replaced(
+    spec: BaseSpec, planned: Plan, records: Sequence[ObservationRecord]
+) -> dict[int, Row]:
+    """A row stays on the scale that it was stored on."""
+    return {
+        record.t: _row(spec, planned, *planned.replacements[record.t]).model_copy(
+            update={"rescaled": record.data.get("rescaled")}
+        )
+        for record in records
+        if record.t in planned.replacements
+    }
+
+
 def _row(spec: BaseSpec, planned: Plan, place: int, numbers: Floats) -> Row:
     """Checked here, so that a refusal names the file's line."""
     table = planned.table
@@ -196,6 +209,8 @@ def _row(spec: BaseSpec, planned: Plan, place: int, numbers: Floats) -> Row:
     else:
         fields["value"] = values[0]
         fields["covariates"] = dict(zip(spec.regressors, values[1:], strict=True))
+    if planned.rescaled and place in planned.new:
+        fields["rescaled"] = planned.rescaled
     if place in table.accepted:
         fields["confirmed"] = "value"
     row = Row.model_construct(**fields)

@@ -45,6 +45,7 @@ class Plan:
     revised: int = 0
     revisions: list[Revision] = field(default_factory=list)
     replacements: dict[int, tuple[int, Floats]] = field(default_factory=dict)  # place, values; by t
+    rescaled: dict[str, float] = field(default_factory=dict)  # the factor on each series' prices
 
 
 def plan(
@@ -125,7 +126,9 @@ class _Continuation:
                 measured = measured * factors[0]
         if self.accept and measured is not None and len(shared):
             replacements = self._completed_bar(int(shared[-1]), measured) | replacements
-        return Plan(table, new, values, measured, known, revised, listed, replacements)
+        pairs = zip(self.spec.names, factors.tolist(), strict=False)
+        rescaled = {name: factor for name, factor in pairs if factor != 1}
+        return Plan(table, new, values, measured, known, revised, listed, replacements, rescaled)
 
     def _completed_bar(self, row: int, measured: Floats) -> dict[int, tuple[int, Floats]]:
         """The last stored row may have had the final close, and yet not the day's whole range."""

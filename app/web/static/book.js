@@ -8,10 +8,10 @@ import { meter } from "./panel.js";
 
 const MOST_LISTED = 40;
 
-/** `stress` is the dashboard's form, which a report lacks. */
+/** `stress` is the dashboard's form. A report has set shocks in its place. */
 export function bookSections({ book, model, level, horizon, rows }, stress) {
   const { definition, risk, backtest, problem, verdict } = book;
-  const title = el("h2.first", "The book ", el("bdi", definition.name));
+  const title = el("h2.first", "Book: ", el("bdi", definition.name));
   if (!risk) return [title, notice("warn", problem)];
   const priced = (value) => [money(value), el("small", ` ${definition.currency ?? ""}`)];
   const span = horizonName(horizon, rows.time);
@@ -30,7 +30,7 @@ export function bookSections({ book, model, level, horizon, rows }, stress) {
     el("div.pair.uneven", positionsCard(definition, risk), historyCard(risk)),
     backtest.rows.length > 0 &&
       el("div.pair.uneven", pnlCard(backtest, level), backtestCard({ backtest, level })),
-    stress,
+    stress ?? shocksCard(book),
   ];
 }
 
@@ -81,6 +81,21 @@ function historyCard(risk) {
     "Beside history",
     `Today's positions over the last 250 rows, and over their worst 250${worst}.`,
     el("div.facts", table([], lines)),
+  );
+}
+
+function shocksCard({ shocks }) {
+  if (!shocks?.length) return null;
+  const lines = shocks.map(({ series, shock, is_level: isLevel, expected_pnl, lower, upper }) => [
+    el("bdi", series),
+    `${shock > 0 ? "+" : ""}${number(shock)}${isLevel ? "" : "%"}`,
+    money(expected_pnl),
+    `${money(lower)} to ${money(upper)}`,
+  ]);
+  return card(
+    "Stress",
+    "Each of the largest risks moves four standard deviations against the book, and the other series follow as the model expects.",
+    table(["Series", "Shock", "Expected P&L", "90% band"], lines),
   );
 }
 

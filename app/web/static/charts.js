@@ -94,10 +94,17 @@ export function axis({ suffix = "", lines = true, title, ...more } = {}) {
   };
 }
 
-/** Places rows along the bottom: by their times if they have any, and otherwise by t. */
+/** Places rows along the bottom by their times. Bars within a day go by t, which skips nights. */
 export function timeline({ t, time }) {
-  const xs = time[0] ? time.map(instant) : t;
-  const counted = { axisLabel: { formatter: (value) => count(Math.round(value)) } };
+  const days = new Set(time.map((each) => each?.slice(0, 10)));
+  const byTime = time[0] && days.size > 0.75 * time.length;
+  const xs = byTime ? time.map(instant) : t;
+  const named = (value) => {
+    const place = t.findIndex((each) => each >= value);
+    return time[place]?.slice(5, 16).replace("T", " ") ?? count(Math.round(value));
+  };
+  const ends = time[0] && { showMinLabel: false, showMaxLabel: false };
+  const counted = { axisLabel: { formatter: named, hideOverlap: true, ...ends } };
   return {
     xs,
     label: (place) => when(time[place], t[place]),
@@ -107,7 +114,7 @@ export function timeline({ t, time }) {
         lines: false,
         min: "dataMin",
         max: "dataMax",
-        ...(time[0] ? { type: "time" } : counted),
+        ...(byTime ? { type: "time" } : counted),
         ...more,
       }),
   };
