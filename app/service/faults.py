@@ -19,7 +19,7 @@ from tempervol.ingest.table import Integers
 from tempervol.service.returns import as_posted
 from tempervol.service.schemas.specs import BaseSpec, stored_spec
 from tempervol.store import history
-from tempervol.store.database import Connection
+from tempervol.store.database import Connection, Database
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord
 
@@ -30,21 +30,24 @@ _MARKS = ("restart", "confirmed")
 
 
 def with_faults(
-    connection: Connection,
+    database: Database,
     model: ModelRecord,
     spec: BaseSpec,
+    earlier: Sequence[ObservationRecord],
     rows: Sequence[ObservationRecord],
     summary: dict[str, Any],
 ) -> dict[str, Any]:
-    """`summary` with the faults and their warnings. `rows` take the model on from `applied`."""
+    """`summary` with the faults and their warnings. `rows` take the model on from `applied`,
+    and `earlier` are the `REACH` before them."""
     if not rows:
         return summary
     start, found = rows[0].t, _kept(model)
     confirmed = bool(model.summary.get("unit_confirmed"))
-    log = _Log(spec, [*history.posted(connection, model.key, start - REACH, start - 1), *rows])
+    log = _Log(spec, [*earlier, *rows])
     if found is None or start <= REACH or log.changes(found, model.applied):
         if start > REACH:
-            log = _Log(spec, [*history.posted(connection, model.key, 0, start - 1), *rows])
+            with database.reading() as connection:
+                log = _Log(spec, [*history.posted(connection, model.key, 0, start - 1), *rows])
         found, confirmed = log.faults(), log.confirms_the_unit
     if confirmed:
         doubts = [each for each in summary["warnings"] if not _doubts_the_size(each)]
@@ -211,9 +214,9 @@ class _Log:
     def _suspects(self, new: int) -> Flags:
         """The series worth a closer look, picked all at once so that a wide panel stays quick."""
         cumulative = [form in ("prices", "levels") for form in self.forms]
-        steps = np.diff(self.values, axis=0, prepend=self.values[:1])
-        moves = np.abs(np.where(cumulative, steps, self.values))
-        earlier, later = np.median(moves[:20], axis=0), np.median(moves[-20:], axis=0)
+        before = np.concatenate((self.values[:1], self.values[:-1]))
+        moves = np.abs(self.values - before * cumulative)
+        earlier, later = _median(moves[:20]), _median(moves[-20:])
         suspects = moves[-new - 2 :].max(axis=0) > 5 * np.minimum(earlier, later)
         suspects |= (later > 10 * earlier) | (earlier > 10 * later) | ~self.known.all(axis=0)
         holed = self.stamps is not None and np.diff(self.stamps).max() > faults.LONGEST_HOLIDAY
@@ -235,6 +238,8 @@ class _Log:
                     yield self._by_t(fault)
 
     def _unaligned(self) -> list[Fault]:
+        if self.spec.columns is None:
+            return []
         columns = dict(zip(self.spec.names, self.values.T, strict=True))
         return [*map(self._by_t, faults.find_unaligned(columns, self.label))]
 
@@ -259,6 +264,12 @@ class _Log:
             seen=fault.seen + first,
             until=None if fault.until is None else fault.until + first,
         )
+
+
+def _median(values: Floats) -> Floats:
+    """Of each column. numpy's own takes ten times as long on so few rows."""
+    ranked, count = np.sort(values, axis=0), len(values)
+    return np.asarray(ranked[count // 2] + ranked[(count - 1) // 2]) / 2
 
 
 def _mend(spec: BaseSpec, fault: Fault) -> str:

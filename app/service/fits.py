@@ -8,7 +8,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,13 +19,15 @@ from cachetools import LRUCache
 from tempervol.engine import Fit, Model, snapshots
 from tempervol.engine.arrays import Floats
 from tempervol.engine.snapshots import Snapshot
+from tempervol.ingest.faults import REACH
 from tempervol.service.returns import to_inputs
 from tempervol.service.schemas.specs import stored_spec
-from tempervol.store import clouds, models, observations
+from tempervol.store import clouds, history, models, observations
 from tempervol.store.array_format import Arrays, DamagedCloudError
 from tempervol.store.clouds import Unread
 from tempervol.store.database import Connection, Database, DatabaseUnavailableError
 from tempervol.store.models import ModelRecord
+from tempervol.store.observations import ObservationRecord
 
 logger = logging.getLogger(__name__)
 
@@ -60,6 +62,7 @@ class Held:
     snapshot: Snapshot
     prices: Floats | None = None
     index: clouds.Index = field(default_factory=clouds.Index)
+    recent: Sequence[ObservationRecord] = ()  # its last row, and those that screening looks back on
     unsaved: float = math.inf  # seconds of work since its paths were stored, if that was done here
 
     @cached_property
@@ -75,12 +78,14 @@ class Held:
         A panel keeps the scenarios of its next step, which can outweigh all the rest. They are
         drawn now, so that the size does not grow once the cache has counted it.
         """
-        if (width := len(self.fit.model.series_names)) > 1:
+        width = len(self.fit.model.series_names)
+        allowance = 2**17 + len(self.recent) * (400 + 60 * width)
+        if width > 1:
             _ = self.fit.outlook
-            return _bytes_in((self.fit, self.snapshot)) + 16 * width**2 + 2**17
+            return _bytes_in((self.fit, self.snapshot)) + 16 * width**2 + allowance
         series = len(self.snapshot.head.get("ends", [0]))
         arrays = (*self.snapshot.head.values(), *self.snapshot.blocks.values())
-        return sum(array.nbytes for array in arrays) + 32 * self.fit.t * series + 2**17
+        return sum(array.nbytes for array in arrays) + 32 * self.fit.t * series + allowance
 
 
 class Fits:
@@ -194,7 +199,8 @@ class Fits:
                 fit, before = fit.update(inputs.rows)[0], snapshot.blocks
                 snapshot = snapshots.take(fit)
                 index = index.after(behind, before, snapshot.blocks)
-        return Held(model.revision, fit, snapshot, inputs.prices, index)
+        recent = history.posted(connection, model.key, model.applied - REACH, model.applied)
+        return Held(model.revision, fit, snapshot, inputs.prices, index, recent)
 
     def _lighter(self, key: int, held: Held) -> Held:
         with self._database.reading() as connection:

@@ -13,13 +13,12 @@ import sqlalchemy as sa
 
 Record = TypeVar("Record")
 Values = Mapping[str, Any]
-_Converter = Callable[[Any], Any] | None
 
 
 def fetch(connection: sa.Connection, query: sa.Select[Any], **values: Any) -> list[Sequence[Any]]:
     plan = _plan(connection.dialect, query, *values)
     rows = _cursor(connection).execute(plan.sql, plan.bound(values)).fetchall()
-    return [*map(plan.converted, rows)] if any(plan.outputs) else [*rows]
+    return [*map(plan.converted, rows)] if plan.outputs else [*rows]
 
 
 def fetch_one(
@@ -55,15 +54,20 @@ def _cursor(connection: sa.Connection) -> Any:
 class _Plan:
     sql: str
     constants: Values
-    inputs: Mapping[str, _Converter]
-    outputs: Sequence[_Converter]
+    inputs: Sequence[tuple[str, Callable[[Any], Any]]]  # the parameters that need converting
+    outputs: Sequence[tuple[int, Callable[[Any], Any]]]  # and the columns
 
     def bound(self, values: Values) -> Values:
         given = {**self.constants, **values}
-        return {n: to(given[n]) if to else given[n] for n, to in self.inputs.items()}
+        for name, convert in self.inputs:
+            given[name] = convert(given[name])
+        return given
 
     def converted(self, row: Sequence[Any]) -> Sequence[Any]:
-        return [to(value) if to else value for to, value in zip(self.outputs, row, strict=True)]
+        values = [*row]
+        for place, convert in self.outputs:
+            values[place] = convert(values[place])
+        return values
 
 
 @lru_cache(maxsize=256)
@@ -71,9 +75,11 @@ def _plan(dialect: sa.Dialect, statement: Any, *names: str) -> _Plan:
     compiled = statement.compile(dialect=dialect, column_keys=names)
     binds = {name: bind for bind, name in compiled.bind_names.items()}
     columns = getattr(statement, "selected_columns", ())
+    inputs = {n: b.type.dialect_impl(dialect).bind_processor(dialect) for n, b in binds.items()}
+    outputs = (each.type.dialect_impl(dialect).result_processor(dialect, None) for each in columns)
     return _Plan(
         compiled.string,
         {name: bind.value for name, bind in binds.items() if not bind.required},
-        {name: b.type.dialect_impl(dialect).bind_processor(dialect) for name, b in binds.items()},
-        [column.type.dialect_impl(dialect).result_processor(dialect, None) for column in columns],
+        [(name, convert) for name, convert in inputs.items() if convert],
+        [(place, convert) for place, convert in enumerate(outputs) if convert],
     )

@@ -11,6 +11,8 @@ from pydantic_core import to_jsonable_python
 from tempervol.engine import AutoPanelFit, EnsembleFit, Fit
 from tempervol.engine.arrays import Floats
 from tempervol.engine.evaluation.records import as_row
+from tempervol.service import faults
+from tempervol.service.context import Service
 from tempervol.service.fits import Held
 from tempervol.service.returns import Inputs, to_inputs
 from tempervol.service.schemas.joined import unnamed_series
@@ -71,7 +73,9 @@ def summarise(fit: Fit, time: str | None, intraday: bool) -> dict[str, Any]:
     }
 
 
-def summary_of_fit(model: ModelRecord, spec: BaseSpec, applied: Applied) -> dict[str, Any]:
+def summary_of_fit(
+    service: Service, model: ModelRecord, spec: BaseSpec, held: Held, applied: Applied
+) -> dict[str, Any]:
     rows = applied.rows
     instants = [row.instant for row in rows if row.instant is not None]
     intraday = model.summary["intraday"] or any(b - a < _INTRADAY for a, b in pairwise(instants))
@@ -80,7 +84,7 @@ def summary_of_fit(model: ModelRecord, spec: BaseSpec, applied: Applied) -> dict
         summary["warnings"] = [w for w in summary["warnings"] if w["code"] != "unit_looks_wrong"]
     if rows:
         summary["warnings"] += to_jsonable_python(unnamed_series(spec, rows[-1].t, rows[-1].data))
-    return summary
+    return faults.with_faults(service.database, model, spec, held.recent[:-1], rows, summary)
 
 
 def _batch(spec: BaseSpec, inputs: Inputs, on_stage: OnStage) -> tuple[Fit, list[Outcome]]:

@@ -16,9 +16,9 @@ from pydantic import BaseModel
 
 from tempervol.service import documents, feed
 from tempervol.service.analysis import books
-from tempervol.service.context import Service
+from tempervol.service.context import Service, find
 from tempervol.service.errors import InvalidError
-from tempervol.service.lifecycle import catalog, intake
+from tempervol.service.lifecycle import catalog, intake, rewinding
 from tempervol.service.lifecycle.corrections import Superseded
 from tempervol.service.lifecycle.transfer import Export, ExportedEvent, KeyedPost
 from tempervol.service.schemas.books import ExportedBook
@@ -112,6 +112,11 @@ def _store(
         job = service.submit(connection, job, batch=head.batch, resume=last)
         for some in _in_groups(lists["events"], 1000):
             events.add(connection, model.key, some, imported=True)
+        if collapsed := rewinding.has_impossible_scores(connection, model):
+            job = rewinding.discard_results(
+                service, connection, find(connection, spec.id, lock=True)
+            )
+    service.metrics.recoveries.inc(collapsed)
     return spec.id, job
 
 

@@ -111,6 +111,8 @@ def first_review(service: Service, key: int) -> bool:
             if model is None or model.verdict or model.resume:
                 return False
             service.fits.inspect(connection, model)
+            if rewinding.has_impossible_scores(connection, model):
+                raise CloudUnavailableError(model, "its scores show that the cloud has collapsed")
             verdict = verdict_of(connection, model)
     except CloudUnavailableError as error:
         rewinding.rebuild(service, error)

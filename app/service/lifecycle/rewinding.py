@@ -23,6 +23,7 @@ from tempervol.store.superseded import Reason, SupersededRecord
 logger = logging.getLogger(__name__)
 
 ROWS_A_CHECKPOINT = 20
+_HIGHEST_LOG_DENSITY = 100  # of one series, in any unit that a model accepts
 
 
 def recompute(
@@ -58,11 +59,25 @@ def rebuild(service: Service, fault: CloudUnavailableError) -> None:
         if not fault.collapsed:
             recompute(service, connection, model, model.applied, model.accepted, afresh=True)
         else:
-            number = clear_results(connection, model, 1)
-            recompute(service, connection, model, 1, model.accepted)
-            detail = "The cloud had collapsed, so every result is being recomputed."
-            telling.tell(connection, model, "correction", 1, detail, correction=number)
+            discard_results(service, connection, model)
     (service.metrics.recoveries if fault.collapsed else service.metrics.rebuilds).inc()
+
+
+def has_impossible_scores(connection: Connection, model: ModelRecord) -> bool:
+    """Whether its cloud collapsed under an earlier release, whatever it is like now."""
+    best = observations.ranked(
+        connection, model.key, "log_predictive", descending=True, skip=0, limit=1
+    )
+    limit = _HIGHEST_LOG_DENSITY * model.width
+    return any(row.result and row.result["log_predictive"] > limit for row in best)
+
+
+def discard_results(service: Service, connection: Connection, model: ModelRecord) -> JobRecord:
+    number = clear_results(connection, model, 1)
+    job = recompute(service, connection, model, 1, model.accepted)
+    detail = "The cloud had collapsed, so every result is being recomputed."
+    telling.tell(connection, model, "correction", 1, detail, correction=number)
+    return job
 
 
 def clear_results(

@@ -9,7 +9,7 @@ from typing import Any
 
 from tempervol.engine import snapshots
 from tempervol.engine.runtime import interruptible
-from tempervol.service import faults
+from tempervol.ingest.faults import REACH
 from tempervol.service.context import Service
 from tempervol.service.fits import Held
 from tempervol.service.lifecycle import applying, failures, reviews
@@ -55,7 +55,8 @@ def advance(service: Service, key: int, lane: Lane, stopping: Callable[[], bool]
                 return better
             held = service.fits.held(connection, model)
             last = model.batch if batch else _end_of_slice(model, job)
-            rows = history.posted(connection, key, model.applied, last)
+            first = model.applied + 1 if held.recent else 0
+            rows = [*held.recent[-1:], *history.posted(connection, key, first, last)]
         with service.metrics.updates.time():
             return _Slice(service, model, job, held, stopping).run(rows, batch)
     except (InterruptedJobError, DatabaseUnavailableError):
@@ -140,17 +141,15 @@ class _Slice:
     def _update(self, applied: Applied, seconds: float) -> Update:
         model, job, fit, old = self.model, self.job, applied.fit, self.held
         caught_up = fit.t >= min(model.resume, model.accepted)
-        summary = self._summary(applied) if caught_up or fit.t == job.last else {}
+        summary = {}
+        if caught_up or fit.t == job.last:
+            summary = applying.summary_of_fit(self.service, model, self.spec, old, applied)
         changes: dict[str, Any] = {"applied": fit.t, "failure": None}
         if caught_up:
             verdict = reviews.after(self.service, model, job, summary, applied.outcomes)
             changes |= {"summary": summary, "resume": 0, **verdict}
         snapshot = snapshots.take(fit)
         index = old.index.after(len(applied.outcomes), old.snapshot.blocks, snapshot.blocks)
-        held = Held(model.revision + 1, fit, snapshot, applied.prices, index, old.unsaved + seconds)
+        recent, unsaved = [*old.recent[:-1], *applied.rows][-REACH - 1 :], old.unsaved + seconds
+        held = Held(model.revision + 1, fit, snapshot, applied.prices, index, recent, unsaved)
         return Update(model, job, applied, held, fit is not old.fit, summary, changes)
-
-    def _summary(self, applied: Applied) -> dict[str, Any]:
-        summary = applying.summary_of_fit(self.model, self.spec, applied)
-        with self.service.database.reading() as connection:
-            return faults.with_faults(connection, self.model, self.spec, applied.rows, summary)

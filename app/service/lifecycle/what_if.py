@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from tempervol.engine.runtime import interruptible
-from tempervol.service import faults
 from tempervol.service.context import Service
 from tempervol.service.errors import BusyError, InvalidError
 from tempervol.service.fits import CloudUnavailableError
@@ -31,8 +30,8 @@ def what_if(
         job, fresh = intake.plan(service, connection, model, rows, intake.checked(spec, rows), mode)
         repeated = [t for t in job.order or () if t < job.first]
         known = [observations.between(connection, model.key, t, t)[0] for t in set(repeated)]
-        latest = history.posted(connection, model.key, model.applied, model.applied)
         held = service.fits.held(connection, model)
+        latest = held.recent[-1:] or history.posted(connection, model.key, 0, 0)
     deadline = time.monotonic() + _SECONDS
 
     def look_up(*_: object) -> None:
@@ -47,9 +46,7 @@ def what_if(
             applied = applying.apply(spec, held, [*latest, *fresh], batch=batch, on_stage=look_up)
     except DamagedCloudError as error:  # or a post has replaced its old paths meanwhile
         raise CloudUnavailableError(model, repr(error)) from error
-    summary = applying.summary_of_fit(model, spec, applied)
-    with service.database.reading() as connection:
-        summary = faults.with_faults(connection, model, spec, applied.rows, summary)
+    summary = applying.summary_of_fit(service, model, spec, held, applied)
     results = {outcome.t: outcome.result for outcome in applied.outcomes}
     scored = [replace(row, result=results.get(row.t)) for row in fresh]
     return replies.done(model, replace(job, summary={**summary, "pending": 0}), [*known, *scored])

@@ -55,3 +55,24 @@ def test_one_that_was_stored_collapsed_heals_unasked(open_client, database_url, 
         assert ok(client.get(f"{path}/audit?t=5"))["items"][0]["return"] == 1e9
         assert "tempervol_recoveries_total 1.0" in client.get("/metrics").text
         eventually(lambda: not sql(database_url, "SELECT id FROM models WHERE verdict IS NULL"))
+
+
+@pytest.mark.parametrize("way", ["stored", "exported"])
+def test_scores_that_only_a_collapsed_cloud_gives_are_recomputed(open_client, database_url, way):
+    with open_client() as client:
+        path = register(client)
+        load(client, path, RETURNS)
+        expected, document = everything(client, path), ok(client.get(f"{path}/export"))
+        document["observations"][3]["log_predictive"] = 274080.4
+        if way == "exported":
+            client.delete(path)
+            ok(client.post("/v1/models/import", json=document))
+    if way == "stored":
+        wrong = """UPDATE observations SET result = '{"log_predictive": 274080.4}' WHERE t = 4"""
+        sql(database_url, wrong)
+        sql(database_url, "UPDATE models SET verdict = NULL")
+    with open_client() as client:
+        assert len(ok(client.get("/v1/events?type=correction&wait=60"))["items"]) == 1
+        eventually(lambda: ok(client.get(path))["status"] == "ready")
+        assert everything(client, path) == expected
+        assert ok(client.get(f"{path}/audit?t=4"))["items"][0]["log_predictive"] == 274080.4
