@@ -1,15 +1,13 @@
 """Takes a fit apart into arrays for the service to store, and puts it together again."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from tempervol.engine.arrays import Singles
 from tempervol.engine.data.observations import Observations
 from tempervol.engine.models.fit import Fit, MismatchError, Model, Snapshot
 
-__all__ = ["MismatchError", "Snapshot", "restore", "take", "with_blocks"]
+__all__ = ["MismatchError", "Snapshot", "restore", "take"]
 
 
 def take(fit: Fit) -> Snapshot:
@@ -24,8 +22,3 @@ def restore(model: Model[Fit], snapshot: Snapshot, rows: Observations | None = N
     if "scale" in snapshot.head:
         model = replace(model, scale=float(snapshot.head["scale"]))
     return model._restore(snapshot, None if rows is None else model._checked(rows))
-
-
-def with_blocks(fit: Fit, blocks: Mapping[str, Singles]) -> Fit:
-    """The same fit on other blocks of equal content, such as ones that are read when needed."""
-    return fit.model._restore(replace(take(fit), blocks=blocks), fit._history)
