@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from tempervol.engine.arrays import Floats
 
@@ -25,12 +25,13 @@ def outcome(covariance: Floats, row: Floats) -> tuple[float, float, float]:
     """The minimum-variance portfolio's return and forecast sd, and the row's log density under a
     multivariate t with this covariance."""
     count = len(row)
-    weights, pulls = np.linalg.solve(covariance, np.column_stack((np.ones(count), row))).T
+    root = linalg.cho_factor(covariance)
+    weights, pulls = linalg.cho_solve(root, np.column_stack((np.ones(count), row))).T
     density = (
         special.gammaln((_NU + count) / 2)
         - special.gammaln(_NU / 2)
         - count / 2 * math.log((_NU - 2) * math.pi)
-        - np.linalg.slogdet(covariance)[1] / 2
+        - np.log(np.diag(root[0])).sum()
         - (_NU + count) / 2 * math.log1p(row @ pulls / (_NU - 2))
     )
     return weights @ row / weights.sum(), weights.sum() ** -0.5, density

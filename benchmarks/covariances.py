@@ -9,12 +9,13 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from benchmarks import covariance_baselines as baselines
 from benchmarks.covariance_baselines import HISTORY
 from benchmarks.report import figure
 from tempervol.engine import AutoPanel, set_threads
-from tempervol.engine.arrays import Floats
+from tempervol.engine.arrays import Flags, Floats
 from tempervol.engine.blas import one_blas_thread
 from tests.support import panels
 
@@ -43,30 +44,28 @@ class Result:
 
 @one_blas_thread()
 def run(returns: Floats) -> Result:
+    """The rows are learned without the scores that `update` adds, which take most of its time."""
     count, rng = returns.shape[1], np.random.default_rng(0)
-    names = [*map(str, range(count))]
     rounded = bool(np.mean(returns == 0) > 0.05)  # as changes in yields are
-    fit = AutoPanel(unit="percent", series=names, rounded=rounded, seed=1).fit(returns[:HISTORY])
+    model = AutoPanel(unit="percent", series=[*map(str, range(count))], rounded=rounded, seed=1)
+    fit, data = model.fit(returns[:HISTORY]), model._checked(returns)
     table, breaches = [], defaultdict(list)
     for t, rivals in enumerate(baselines.forecasts(returns), HISTORY):
-        row, covariance = returns[t], fit.covariance()
+        row, covariance, scored = returns[t], fit.covariance(), data.informative[t]
         least = np.linalg.solve(covariance, np.ones(count))
         books = {
-            _LEAST: [least / least.sum()],
-            "equal weights": [np.full(count, 1 / count)],
+            _LEAST: least[None] / least.sum(),
+            "equal weights": np.full((1, count), 1 / count),
+            "single series": np.eye(count),
             "long-short": _long_short(np.sqrt(np.diag(covariance)), rng),
             "hedged pairs": _hedged_pairs(returns[t - _PAIR_ROWS : t], covariance),
         }
         for group, each in books.items():
-            laws = (fit.predictive(weights=dict(zip(names, w, strict=True))) for w in each)
-            u = np.array([law.cdf(w @ row) for law, w in zip(laws, each, strict=True)])
+            u = special.ndtr(fit._next.scores(each, each @ row)[0])
             hedged = group in _GROUPS[2:]  # either side of these is as natural as the other
             breaches[group].append(np.mean((np.append(u, 1 - u) if hedged else u) < _TAIL))
-        fit, (score,) = fit.update(row)
-        own = [each.u < _TAIL for each in score.series.values() if each.u is not None]
-        breaches["single series"].append(np.mean(own) if own else 0.0)
-        ours = least @ row / least.sum(), least.sum() ** -0.5, score.log_predictive or 0.0
-        scored = np.array([each.u is not None for each in score.series.values()])
+        before, (fit, _) = fit.log_evidence, fit._advance(data.first(t + 1))
+        ours = least @ row / least.sum(), least.sum() ** -0.5, fit.log_evidence - before
         table.append([ours, *(_outcome(each, row, scored) for each in rivals)])
     gains, deviations, scores = np.transpose(table, (2, 0, 1))
     shares = {group: np.array(each) for group, each in breaches.items()}
@@ -74,7 +73,7 @@ def run(returns: Floats) -> Result:
     return Result(count, volatilities, (gains / deviations).std(axis=0), scores.sum(axis=0), shares)
 
 
-def _outcome(covariance: Floats, row: Floats, scored: Floats) -> tuple[float, float, float]:
+def _outcome(covariance: Floats, row: Floats, scored: Flags) -> tuple[float, float, float]:
     """`auto` gives no density to a stale price, so a baseline's is of the same series."""
     whole = baselines.outcome(covariance, row)
     if scored.all():
@@ -83,23 +82,23 @@ def _outcome(covariance: Floats, row: Floats, scored: Floats) -> tuple[float, fl
     return *whole[:2], baselines.outcome(*part)[2] if scored.any() else 0.0
 
 
-def _long_short(deviations: Floats, rng: np.random.Generator) -> list[Floats]:
+def _long_short(deviations: Floats, rng: np.random.Generator) -> Floats:
     """Random positions of like risk, from a few series to all, whose risks add up to nothing."""
     books = np.zeros((_BOOKS, len(deviations)))
     for book, size in zip(books, np.geomspace(2, len(deviations), _BOOKS), strict=True):
         risks = rng.standard_normal(round(size))
         book[rng.choice(len(book), len(risks), replace=False)] = risks - risks.mean()
-    return [*books / deviations]
+    return np.asarray(books / deviations)
 
 
-def _hedged_pairs(past: Floats, covariance: Floats) -> list[Floats]:
+def _hedged_pairs(past: Floats, covariance: Floats) -> Floats:
     """The pairs that have been most correlated, each at the forecast's best hedge."""
     firsts, seconds = np.triu_indices(len(covariance), 1)
-    closest = np.argsort(-np.abs(np.corrcoef(past.T)[firsts, seconds]))[:_PAIRS]
+    closest = np.argpartition(-np.abs(np.corrcoef(past.T)[firsts, seconds]), _PAIRS)[:_PAIRS]
     books = np.zeros((len(closest), len(covariance)))
     for book, a, b in zip(books, firsts[closest], seconds[closest], strict=True):
         book[a], book[b] = 1, -covariance[a, b] / covariance[b, b]
-    return [*books]
+    return books
 
 
 def show(name: str, result: Result) -> None:
@@ -131,7 +130,7 @@ def _summarise(label: str, results: list[Result], *, targets: bool) -> None:
 
 
 def main(chosen: tuple[str, ...] = (), workers: int | None = None) -> None:
-    sets = {"reference": panels.reference(), "others": panels.others()}
+    sets = {"reference": panels.reference(), "others": panels.others(), "unseen": panels.unseen()}
     known = [name for each in sets.values() for name in each]
     if unknown := set(chosen) - {*known, *sets}:
         sys.exit(f"Unknown: {', '.join(unknown)}. The panels are: {'; '.join([*sets, *known])}.")
@@ -142,7 +141,7 @@ def main(chosen: tuple[str, ...] = (), workers: int | None = None) -> None:
             for name, result in zip(names, pool.map(run, map(each.get, names)), strict=True):
                 show(name, result)
                 results.append(result)
-            if len(names) == len(each):
+            if names and len(names) == len(each):
                 _summarise(label, results, targets=label == "reference")
 
 

@@ -1,4 +1,7 @@
-"""Panels of real daily returns in percent, and simulated ones whose covariance is known."""
+"""Panels of real daily returns in percent."""
+
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -43,6 +46,19 @@ def others() -> dict[str, Floats]:
         "mixed assets": _returns(closes[mixed]),
         "US yields": table("us_yields.csv").loc["2015":, "DGS1":].dropna().diff().round(2),
     }
+    return {name: each.dropna().to_numpy()[:_DAYS] for name, each in tables.items()}
+
+
+def unseen() -> dict[str, Floats]:
+    """Those that the package skfolio ships, if it is installed. No choice was made on them."""
+    if not (package := find_spec("skfolio")):
+        return {}
+    stocks, funds = (
+        _returns(pd.read_csv(Path(package.origin).parent / f"datasets/data/{name}", index_col=0))
+        for name in ("sp500_dataset.csv.gz", "factors_dataset.csv.gz")
+    )
+    stocks = stocks.drop(columns="RRC")  # it hardly traded at first
+    tables = {"1990s": stocks, "2000s": stocks.loc["2000":], "factor funds": funds}
     return {name: each.dropna().to_numpy()[:_DAYS] for name, each in tables.items()}
 
 
