@@ -22,6 +22,7 @@ from tempervol.engine.forecast.portfolios import Contribution
 from tempervol.engine.lazy import cached_property
 
 _PRIOR_SERIES, _LARGEST_SQUARE = 15, 25.0  # for the scale of a row, as told by the others
+_NUDGE = 1e-4  # to 1 / nu, for a slope
 _AT_ONCE = 32  # portfolios, so that their grids stay in the cache
 
 
@@ -119,7 +120,17 @@ class PanelForecast:
         overall = self._shares(holdings, slopes, market[0], 1.0, 0.0)
         at_var = shares(density / scales, density * z / scales) if risk.var else overall
         beyond = shares(chances * special.ndtr(z), -density)
-        columns = law.volatility * overall, risk.var * at_var, risk.es * beyond, overall
+        # A weight also shifts the t's degrees of freedom. These parts add up to nothing.
+        heavier = parts._replace(tails=parts.tails + _NUDGE).law(nodes).risk(risk.level)
+        pulls = 4 * cubes * (joint.tails - parts.tails) / (parts.heavy * _NUDGE)
+        shifts = np.zeros(self.count)
+        shifts[self.members] = holdings[self.members] * joint.returns(np.zeros(()), pulls)
+        columns = (
+            law.volatility * overall,
+            risk.var * at_var + (heavier.var - risk.var) * shifts,
+            risk.es * beyond + (heavier.es - risk.es) * shifts,
+            overall,
+        )
         return [Contribution(*row) for row in np.transpose(columns).tolist()]
 
     def parts(self, holdings: Floats) -> Parts:

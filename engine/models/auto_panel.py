@@ -257,6 +257,11 @@ class AutoPanelFit(PanelFit):
         returns *= self.model._per_percent
         return returns
 
+    def _normal_scores(
+        self, joint: PanelForecast, holdings: Floats, returns: Floats
+    ) -> list[float]:
+        return list(joint.scores(holdings, returns)[0].tolist())
+
     def _correlation_over(self, rows: int, found: Floats) -> Floats:
         members, lively = self._head.members, int(self._lively(self._data)[-rows:].sum())
         expected = np.full(found.shape, np.nan)

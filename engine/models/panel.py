@@ -109,11 +109,16 @@ class PanelFit(Fit):
             "v": law._normal_score(value),
             "log_predictive": law._log_density(value),
         }
-        pairs = []
-        for a, b in comovement.closest_pairs(data.first(len(data) - 1), held, _PAIRS_A_ROW):
-            spread = np.zeros(len(held))
+        pairs = comovement.closest_pairs(data.first(len(data) - 1), held, _PAIRS_A_ROW)
+        spreads = np.zeros((len(pairs), len(held)))
+        for spread, (a, b) in zip(spreads, pairs, strict=True):
             spread[a] = covariance[a, a] ** -0.5
             spread[b] = -math.copysign(covariance[b, b] ** -0.5, covariance[a, b])
-            v = rough.predictive(spread)._normal_score(float(spread @ values))
-            pairs.append([a, b, round(v, 4)])
-        return {"min_variance": least, "pairs": pairs}
+        scores = self._normal_scores(rough, spreads, spreads @ values) if pairs else []
+        tested = [[a, b, round(v, 4)] for (a, b), v in zip(pairs, scores, strict=True)]
+        return {"min_variance": least, "pairs": tested}
+
+    def _normal_scores(self, joint: Any, holdings: Floats, returns: Floats) -> list[float]:
+        """The v of portfolios shaped (portfolios, series)."""
+        pairs = zip(holdings, returns.tolist(), strict=True)
+        return [joint.predictive(each)._normal_score(value) for each, value in pairs]
