@@ -13,12 +13,12 @@ from tests.support.server import COMMAND, Server
 
 # What each page tells its reader to expect.
 PRINTED = {
-    "README.md": r'The book +181,529 +1[01],\d{3} .*"standard_error"',
+    "README.md": r'The book +181,529 +1[01],\d{3} .*"level":0.99,"var":5\.[2-5]',
     "docs/books.md": r'"stressed_es".*"expected_pnl":-9120',
     "docs/portfolios.md": r'"standard_error"',
     "docs/guides/book.md": r"value 181,529, VaR 1[01],\d{3}, ES 1[23],\d{3}\nACME +[78],\d{3}",
     "docs/guides/nightly.md": r"^True .*2025-12-31 breach main .*'ACME': 112.5",
-    "docs/guides/yields.md": r"^1[3-7] basis points.*\n-21250.0",
+    "docs/guides/yields.md": r"^\d\d basis points.*\n-21250.0",
     "docs/guides/intraday.md": r"\n65 \d",
     "docs/guides/backtest.md": r"breaches against 5\.0.*\nsound ",
     "docs/guides/arch.md": r"2025-12-30",

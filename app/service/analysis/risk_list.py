@@ -1,5 +1,6 @@
 """One list of every model's risk and verdict."""
 
+from tempervol.service.schemas.queries import SideQuery
 from typing import Literal
 
 from pydantic import Field
@@ -21,7 +22,7 @@ from tempervol.store.models import ModelRecord
 _FIGURES = ("volatility", "var", "es", "loss_fraction")
 
 
-class RiskListQuery(LevelQuery):
+class RiskListQuery(LevelQuery, SideQuery):
     horizon: int = Field(1, ge=1, le=LONGEST_HORIZON, description="Steps ahead, summed.")
     search: str = Field(
         "", pattern=r"^[^\x00]{0,100}$", description="Only ids that contain this, in either case."
@@ -62,8 +63,8 @@ def listed(service: Service, query: RiskListQuery) -> Listing[ModelRisk]:
             connection, query.search, query.sort, query.descending, query.after, query.limit
         )
         items = [_as_stored(connection, model) for model in found]
-    if (query.level, query.horizon) != (SERVED_LEVEL, 1):
-        asked = RiskQuery(level=query.level, horizon=query.horizon)
+    if (query.level, query.horizon, query.side) != (SERVED_LEVEL, 1, "long"):
+        asked = RiskQuery(level=query.level, horizon=query.horizon, side=query.side)
         items = [each for item in items if (each := _as_asked(service, item, asked))]
     following = query.after + query.limit
     echo = {"total": total, "level": query.level, "horizon": query.horizon}

@@ -147,13 +147,10 @@ def _shocked(held: Valued, shocks: Mapping[str, float], horizon: int) -> Shocked
 def _replayed(held: Valued, asked: Scenario, first: int, last: int) -> Replayed:
     past, rules = held.past, held.conventions
     if first > last:
-        span = (
-            f"run from {past.label(1)} to {past.label(past.last)}"
-            if past.last
-            else "first is still to come"
-        )
+        span = past.last and f"runs from {past.label(1)} to {past.label(past.last)}"
         raise InvalidError(
-            f"There is no return from {asked.first} to {asked.last}. The model's {span}."
+            f"There is no return from {asked.first} to {asked.last}. "
+            f"The model's history {span or 'is empty'}."
         )
     returns, warnings = past.returns[first : last + 1], [*held.missing_history(first, last)]
     if _overruns(asked.first, past.times[0] or past.times[1], -1) or _overruns(
