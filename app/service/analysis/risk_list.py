@@ -1,6 +1,5 @@
 """One list of every model's risk and verdict."""
 
-from tempervol.service.schemas.queries import SideQuery
 from typing import Literal
 
 from pydantic import Field
@@ -12,7 +11,7 @@ from tempervol.service.context import Service
 from tempervol.service.errors import NotFoundError
 from tempervol.service.lifecycle import catalog
 from tempervol.service.naming import LARGEST_COUNT
-from tempervol.service.schemas.queries import LevelQuery, RiskQuery
+from tempervol.service.schemas.queries import LevelQuery, RiskQuery, SideQuery
 from tempervol.service.schemas.specs import stored_spec
 from tempervol.service.schemas.views import AsOf, Listing, Stamp
 from tempervol.store import observations, rankings

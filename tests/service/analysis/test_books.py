@@ -264,6 +264,27 @@ def test_a_series_added_later_is_tested_from_when_it_joined(shared_client):
     assert [row["pnl"] for row in rows] == pytest.approx(expected)
 
 
+def test_after_a_split_a_quantity_is_valued_at_the_quoted_price(shared_client):
+    client, path = shared_client, register(shared_client, "split", input="prices")
+    prices = LEVELS[:32, 0]
+
+    def download(rows, ratio):
+        lines = [f"{day(t)},{price / ratio}" for t, price in enumerate(prices[:rows])]
+        ok(client.post(f"{path}/import?wait=120", content="\n".join(["Date,Close", *lines])))
+
+    download(28, 1)
+    book = put(client, path, {"split": {"quantity": 10}})
+    download(29, 10)
+    put(client, path, {"split": {"quantity": 100}})
+    download(31, 10)
+    ok(client.post(f"{path}/observations", json={"time": day(31), "value": prices[31]}))
+    ok(client.post("/v1/models/import?id=moved&wait=120", json=ok(client.get(f"{path}/export"))))
+    for each in (book, "/v1/models/moved/books/desk"):
+        assert ok(client.get(f"{each}/risk"))["value"] == pytest.approx(10 * prices[31])
+        rows = ok(client.get(f"{each}/backtest?after=25"))["rows"]
+        assert [row["pnl"] for row in rows] == pytest.approx(10 * np.diff(prices[25:]))
+
+
 def test_absent_stale_and_corrected_prices(client):
     path = register(client, kind="factor_sv", series=NAMES, input=INPUTS, sampler={"particles": 16})
     book, table = put(client, path, POSITIONS), LEVELS.astype(object)

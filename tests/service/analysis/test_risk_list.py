@@ -23,7 +23,7 @@ def test_it_is_searched_sorted_and_paged(client):
     assert (ids(client, "search=wI"), ids(client, "search=_")) == (["Wild"], ["calm_1"])
     refused(client.get("/v1/risk?search=%00"), 422)
 
-    for query in ("", "level=0.9&horizon=3"):
+    for query in ("", "level=0.9&horizon=3", "side=short"):
         first = ok(client.get(f"/v1/risk?limit=2&{query}"))
         (wild,), own = (
             ok(client.get(first["next"]))["items"],
