@@ -18,10 +18,11 @@ class Watch(asyncio.Event):
 
     async def until_all(self, keys: Set[int], deadline: float) -> None:
         """As `until`, but news of only some of these models is not worth a look."""
-        deadline = min(deadline, time.monotonic() + max(self._patience, len(keys) / 2000))
+        deadline = min(deadline, time.monotonic() + self._patience)
         while not keys <= self.keys and time.monotonic() < deadline:
             await self.until(deadline)
-        self.keys -= keys if keys <= self.keys else set()
+        if keys <= self.keys:
+            self.keys.clear()
 
     async def until(self, deadline: float) -> None:
         """Return when it is worth looking again, or at the deadline."""

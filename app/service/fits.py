@@ -162,7 +162,8 @@ class Fits:
         """Once the cache is half full, old paths stay out of it: they would push out many models,
         and only a full move needs them."""
         crowded = self._cache.currsize + held.size > self._cache.maxsize / 2
-        if crowded and held.depth == 2 and held.size > 2 * _MOST_UNSAVED and not held.index.behind:
+        whole = held.depth == 2 and held.size > 2 * _MOST_UNSAVED and not held.index.behind
+        if crowded and whole and len(held.fit.model.series_names) == 1:
             with suppress(DatabaseUnavailableError, CloudUnavailableError):
                 held = self._lighter(key, held)
         self.keep(key, held)

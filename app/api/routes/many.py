@@ -27,10 +27,10 @@ async def post_to_many_models(
 ) -> Response:
     """Each model gets its own result or error, so read every item's `status`."""
     service, deadline = runtime.service, time.monotonic() + query.wait
-    receipts = await run_in_threadpool(many.append, service, body, idempotency_key)
-    accepted = (job for job in receipts.values() if not isinstance(job, ServiceError))
-    waiting = {job.model_key: job.number for job in accepted}
     with runtime.changes.watch(None) as changed:
+        receipts = await run_in_threadpool(many.append, service, body, idempotency_key)
+        accepted = (job for job in receipts.values() if not isinstance(job, ServiceError))
+        waiting = {job.model_key: job.number for job in accepted}
         runtime.runner.wake_all(waiting)
         while waiting and time.monotonic() < deadline and not runtime.stopping.is_set():
             await changed.until_all(waiting.keys(), deadline)
