@@ -18,7 +18,7 @@ import polars as pl
 
 from benchmarks.report import figure, seconds
 from tempervol.ingest import MAX_BYTES
-from tests.helpers import SHARED
+from tests.support.reference import FOLDER
 from tests.support.server import COMMAND
 
 _READ = """
@@ -94,9 +94,9 @@ def timed(name: str, make: Callable[[int], bytes], rows: int, most: float | None
 
 def forecast(name: str, most: float) -> None:
     """The whole command on a real download. The first run may compile, and the best counts."""
-    file = SHARED / "data" / "downloads" / name
+    file = FOLDER / "data" / "downloads" / name
     if not file.exists():
-        print(f"{name} is not in ../shared/data/downloads, so its forecast is not timed.")
+        print(f"{file} is absent, so its forecast is not timed.")
         return
     command = [COMMAND, "forecast", str(file)]
     runs = [

@@ -170,17 +170,27 @@ def _usual(sizes: Floats, start: int, stop: int) -> tuple[float, int]:
     return float(max(calm, np.median(near) if len(near) else 0)), len(moved)
 
 
+def _standing_out(sizes: Floats, places: Integers, limits: Floats) -> Integers:
+    """The places whose usual move may be below its limit. This spares most a closer look."""
+    if len(sizes) <= _BEFORE or not len(places):
+        return places
+    windows = np.lib.stride_tricks.sliding_window_view(sizes, _BEFORE)
+    # Without the seven largest, as `_usual` may leave out three and the four of a run.
+    floors = np.sort(windows[np.maximum(places - _BEFORE, 0)])[:, : _BEFORE - 7].mean(axis=1)
+    return np.asarray(places[floors <= limits])
+
+
 def _ticks(track: Track, moves: Floats, label: Label) -> Iterator[tuple[int, Fault]]:
     sizes = np.abs(moves)
     pair, left = np.minimum(sizes[:-1], sizes[1:]), np.abs(moves[:-1] + moves[1:])
     if not track.cumulative:  # simple returns compound
         left = np.minimum(left, np.abs(moves[:-1] + moves[1:] + moves[:-1] * moves[1:]))
     places = np.flatnonzero(left < _TICK_LEFT * pair)
-    beside = np.minimum.reduce([sizes[places - lag] for lag in (1, 2)] if len(sizes) > 2 else [0])
-    places = places[(pair[places] > _TICK_SIZE / 3 * beside) | (places < 2)]
+    least = _LEVEL_TICK_SIZE if track.form == "levels" else _TICK_SIZE
+    places = _standing_out(sizes, places, pair[places] / least)
     if len(places) > _MOST_EXAMINED:
         places = np.sort(places[np.argsort(pair[places])[-_MOST_EXAMINED:]])
-    done, least = -1, _LEVEL_TICK_SIZE if track.form == "levels" else _TICK_SIZE
+    done = -1
     for place in places[pair[places] > 0].tolist():
         usual, count = _usual(sizes, place, place + 2)
         if place <= done or count < _FEWEST_AROUND or pair[place] < least * usual:
@@ -211,7 +221,9 @@ def _runs_of_ticks(track: Track, moves: Floats, label: Label) -> Iterator[Fault]
         undone = np.abs(moves[:-length] + moves[length:]) < _TICK_LEFT * pair
         if track.form == "prices":  # a hundred is a switch of unit
             undone &= (pair > _SMALLEST_RUN) & (np.abs(pair - _HUNDRED) > _SWITCH_TOLERANCE)
-        for place in np.flatnonzero(undone & (5 * between < pair))[-_MOST_EXAMINED:].tolist():
+        places = np.flatnonzero(undone & (5 * between < pair))
+        places = _standing_out(sizes, places, pair[places] / _RUN_SIZE)
+        for place in places[-_MOST_EXAMINED:].tolist():
             usual, count = _usual(sizes, place, place + length + 1)
             if count >= _FEWEST_AROUND and pair[place] >= _RUN_SIZE * usual and moves[place]:
                 *rows, following = track.rows[place + 1 : place + length + 2].tolist()

@@ -148,7 +148,9 @@ def serve() -> None:
         except BaseException:  # a panic in Rust is not an Exception
             answer = "failed", traceback.format_exc()
         faulthandler.cancel_dump_traceback_later()
-        pickle.dump(answer, answers, pickle.HIGHEST_PROTOCOL)
+        pickler = pickle.Pickler(answers, pickle.HIGHEST_PROTOCOL)
+        pickler.fast = True  # no answer has a cycle, and to look for one among many times is slow
+        pickler.dump(answer)
         answers.flush()
         del answer, arguments
 
