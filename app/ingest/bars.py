@@ -114,7 +114,7 @@ def _ends(
     rest = [place for place in inside if place not in opens]
     if len(closes) == 1 or len(rest) == 1:
         return next(iter(opens), None), (closes or rest)[0]
-    ordered = values[:, ::-1] if newest_first() else values
+    ordered = np.where(values > 0, values, np.nan)[:, :: -1 if newest_first() else 1]
     gaps = {
         (first, last): np.nanmean(
             np.minimum(np.abs(np.log(ordered[first, 1:] / ordered[last, :-1])), 0.05)

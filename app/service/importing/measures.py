@@ -51,7 +51,7 @@ def measurements(spec: BaseSpec, table: Table) -> Floats | None:
     found = table.bars.get(name) if measure == "range" else _in_percent_squared(table, name)
     if found is None:
         report.warn(
-            "no_measure",
+            "missing_measure",
             f"The model reads {_NAMES[measure]}, and the file has none that fit its values. Its "
             "rows count by their returns alone.",
         )

@@ -64,7 +64,7 @@ def test_a_close_counts_without_its_bar(client):
     path = register(client, input="prices", measure="range")
     ok(send(client, path, bars(30, Low=lows)))
     closes = table_text({"Date": DAYS, "Close": ADJUSTED[:, 3]})
-    assert "no_measure" in codes(ok(send(client, path, closes)))
+    assert "missing_measure" in codes(ok(send(client, path, closes)))
     assert stored(client, path, "return")[:, 0] == pytest.approx(
         100 * np.diff(np.log(ADJUSTED[:, 3]))
     )
