@@ -6,7 +6,7 @@ exact, and a long record would reject them all, so each test allows a margin.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,6 +16,7 @@ from scipy import special
 
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.evaluation.records import ScoredRow
+from tempervol.engine.evaluation.warnings import RECENT_ROWS
 
 FEWEST_ROWS = 60
 _MORE_BREACHES, _OTHER_SIZE = 1.5, 1.1  # the margins, as factors
@@ -40,7 +41,7 @@ class Probes:
     """Collects the v of each such portfolio from a panel's scored rows."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._names = names
+        self._names, self._stale = names, deque[list[str]](maxlen=RECENT_ROWS)
         self._series, self._least, self._pairs = (
             defaultdict[str, list[float]](list) for _ in range(3)
         )
@@ -54,13 +55,22 @@ class Probes:
 
     def note(self, row: ScoredRow) -> None:
         _, result, summary = row
-        for name, own in (result.get("series") or {}).items():
+        if not (series := result.get("series")):
+            return
+        self._stale.append([name for name, own in series.items() if own.get("stale")])
+        for name, own in series.items():
             if own.get("v") is not None and own.get("volatility") is not None:
                 self._series[name].append(own["v"])
         if summary and "min_variance" in summary:
             self._least["the minimum-variance portfolio"].append(summary["min_variance"]["v"])
             for first, second, v in summary["pairs"]:
                 self._pairs[f"{self._names[first]} against {self._names[second]}"].append(v)
+
+    @property
+    def stale_share(self) -> float:
+        """Of the recent rows, in the series with the most stale ones."""
+        counts = Counter(name for row in self._stale for name in row)
+        return max(counts.values(), default=0) / max(len(self._stale), 1)
 
     def series(self) -> list[Probe]:
         """The worst first, as for the other kinds."""

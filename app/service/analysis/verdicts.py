@@ -16,6 +16,7 @@ Outcome = Literal["pass", "borderline", "fail", "untested"]
 _FAILS_BELOW, _BORDERLINE_BELOW = 0.01, 0.05
 _FEWEST_SCORED = 100
 _NAMED = 3
+_STALE_BY_CHANCE = 0.05  # among many series, one always has a few rows that look stale
 _DOUBTFUL_WARNINGS = {
     "asynchronous_closes",
     "bad_tick",
@@ -98,6 +99,8 @@ def judge(
         doubts.insert(0, "That is on the high side.")
     elif zone == "yellow":
         doubts.insert(0, "The latest breaches put it in the yellow zone.")
+    if probes and probes.stale_share < _STALE_BY_CHANCE:
+        codes.discard("stale_prices")
     if _DOUBTFUL_WARNINGS & codes:
         doubts.append("A doubt that could change the figures is open: see the warnings.")
     if doubts:

@@ -9,18 +9,19 @@ from tests.helpers import SERIES, codes, ok, register
 from tests.service.analysis.test_verdicts import TESTS
 
 
-def verdict(seed, rows=250, series=40, one=1.0, least=1.0, pair=1.0):
-    """Equal weights pass every test. The last arguments multiply the v of one portfolio each."""
+def verdict(seed, rows=250, series=40, one=1.0, least=1.0, pair=1.0, stale=0):
+    """Equal weights pass every test. `one`, `least` and `pair` each multiply a portfolio's v."""
     rng, names = np.random.default_rng(seed), [f"s{n}" for n in range(series)]
     probes = Probes(names)
     for t, v in enumerate(rng.standard_normal((rows, series + 3)).tolist()):
         v[1] *= one
         own = {name: {"v": each, "volatility": 1} for name, each in zip(names, v, strict=False)}
+        own["s0"]["stale"] = t < stale
         pairs = [[0, 1, v[-2]], [2, 3, pair * v[-3]]]
         probes.note((t, {"series": own}, {"min_variance": {"v": least * v[-1]}, "pairs": pairs}))
     backtest = {name: {"p_value": 0.5} for name in TESTS} | {"traffic_light": None, "level": 0.99}
     backtest |= {"scored": rows, "breaches": rows // 100, "expected": rows / 100}
-    return judge(backtest, {"v": None}, [], probes)
+    return judge(backtest, {"v": None}, ["stale_prices"] * bool(stale), probes)
 
 
 @pytest.mark.parametrize(
@@ -31,6 +32,8 @@ def verdict(seed, rows=250, series=40, one=1.0, least=1.0, pair=1.0):
         ({"pair": 1.6}, "caution", "s2 against s3 is understated"),
         ({"least": 1.6}, "unreliable", "minimum-variance portfolio is understated"),
         ({"least": 0.6}, "caution", "minimum-variance portfolio is overstated"),
+        ({"stale": 3}, "sound", "No test rejects"),
+        ({"stale": 30}, "caution", "see the warnings"),
         ({"least": 1.05, "one": 0.95, "rows": 5000, "series": 4}, "sound", "No test rejects"),
     ],
 )
