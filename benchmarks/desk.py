@@ -16,15 +16,16 @@ from tests.support.reference import industries
 from tests.support.server import Server
 
 MODELS, FITTED, DAYS, CLOSES = 500, 10, 1015, 8  # one of the closes makes a checkpoint
+LARGE_DESK = 50_000  # by extrapolation
 
 
 def closing_days() -> Floats:
-    """Shaped (closes, models). A copy takes the next days of its own industry or of another, scaled
-    to its recent size, so that the copies of one model part ways."""
+    """Shaped (closes + 1, models). A copy takes the next days of some industry, scaled to its own
+    recent size, so that the copies of one model part ways."""
     table = np.array([*industries().values()])
     sizes, own = table[:, DAYS - 100 : DAYS].std(axis=1), np.arange(MODELS) % FITTED
     other = (own + np.arange(MODELS) // FITTED) % len(table)
-    return np.asarray(table[other, DAYS : DAYS + CLOSES].T * sizes[own] / sizes[other])
+    return np.asarray(table[other, DAYS : DAYS + CLOSES + 1].T * sizes[own] / sizes[other])
 
 
 def fill(server: Server, kind: str) -> float:
@@ -81,13 +82,23 @@ def reads_during_a_fit(server: Server) -> float:
 
 
 def desk(servers: list[Server], kind: str, most: float) -> None:
-    compared(f"{kind}: a first fit", [fill(server, kind) for server in servers], "s")
-    times = np.array([[close(server, day) for server in servers] for day in closing_days()])
+    ours, (*days, last) = servers[0], closing_days()
+    fits = [fill(server, kind) for server in servers]
+    compared(f"{kind}: a first fit", fits, "s")
+    times = np.array([[close(server, day) for server in servers] for day in days])
     compared(f"{kind}: a close, median", np.median(times[1:], axis=0), "s", most)
     compared(f"{kind}: a close, slowest", times[1:].max(axis=0), "s")
     compared(f"{kind}: the first close after a start", times[0], "s")
-    figure(f"{kind}: server's peak memory", servers[0].peak_memory(), "MB", most=2000)
-    figure(f"{kind}: database", (servers[0].folder / "tempervol.db").stat().st_size / 1e6, "MB")
+    figure(f"{kind}: server's peak memory", ours.peak_memory(), "MB", most=2000)
+    size = (ours.folder / "tempervol.db").stat().st_size
+    figure(f"{kind}: database", size / 1e6, "MB")
+
+    ours.stop()
+    ours.start()
+    scale = LARGE_DESK / MODELS  # of which few models would be in memory, as after a start
+    figure(f"{kind}, {LARGE_DESK:,} models: a close", scale * close(ours, last) / 60, "min")
+    figure(f"{kind}, {LARGE_DESK:,} models: first fits", LARGE_DESK * fits[0] / 3600, "h")
+    figure(f"{kind}, {LARGE_DESK:,} models: database", scale * size / 1e9, "GB")
 
 
 def main() -> None:

@@ -24,6 +24,8 @@ Found = TypeVar("Found")
 _SECONDS_BEFORE_RETRY = 1.0
 _SECONDS_A_GROUP = 0.1  # that a finished update waits for others to share its transaction
 _SECONDS_TO_SAVE = 5.0
+_QUICK_THREADS = 2  # on quick updates at once: more would only queue for the interpreter
+_SECONDS_OF_A_QUICK_UPDATE = 0.05
 
 
 class EmbeddedRunner:
@@ -39,6 +41,7 @@ class EmbeddedRunner:
         self._lock, self._stopping = threading.RLock(), threading.Event()
         self._waiting: dict[Lane, dict[int, None]] = {lane: {} for lane in RULES}
         self._asked_again: dict[int, bool] = {}  # has the models that are waiting or running
+        self._begun: dict[int, float] = {}  # when each update that is being worked out was begun
 
     def start(self) -> None:
         """Take up whatever was left open when the service last stopped."""
@@ -76,36 +79,45 @@ class EmbeddedRunner:
 
     def _dispatch(self) -> None:
         with self._lock:
-            for lane, keys in self._waiting.items():
-                while keys and not self._stopping.is_set() and self._slots.take(lane):
-                    del keys[key := next(iter(keys))]
-                    self._pool.submit(self._run, key, lane)
+            for lane in RULES:
+                while self._may_begin(lane) and self._slots.take(lane):
+                    self._pool.submit(self._run, self._begin(lane), lane)
+
+    def _may_begin(self, lane: Lane) -> bool:
+        lately = time.monotonic() - _SECONDS_OF_A_QUICK_UPDATE
+        quick = sum(begun > lately for begun in self._begun.values()) if lane == "updates" else 0
+        return bool(self._waiting[lane]) and quick < _QUICK_THREADS and not self._stopping.is_set()
+
+    def _begin(self, lane: Lane) -> int:
+        del self._waiting[lane][key := next(iter(self._waiting[lane]))]
+        if lane == "updates":
+            self._begun[key] = time.monotonic()
+        return key
 
     def _run(self, first: int, lane: Lane) -> None:
         group = _Group(self._store)
-        turn, key = Turn(self._slots, lane, self._stopping, group.store_if_due), first
+
+        def meanwhile() -> None:
+            group.store_if_due()
+            self._dispatch()
+
+        turn = Turn(self._slots, lane, self._stopping, meanwhile)
+        key: int | None = first
         try:
-            while True:
+            while key is not None:
                 step = self._guarded(partial(turn.advance, self._service, key), [key], turn.lane)
+                with self._lock:
+                    self._begun.pop(key, None)
+                    goes_on = turn.lane == "updates" and self._may_begin("updates")
+                    done, key = key, self._begin("updates") if goes_on else None
                 if isinstance(step, Update):
                     group.add(step)
                 else:
-                    self._release(key, step)
-                if turn.lane != "updates" or (following := self._next_update()) is None:
-                    break
-                key = following
+                    self._release(done, step)
                 group.store_if_due()
             group.store()
         finally:
             self._slots.give_up(turn.lane)
-
-    def _next_update(self) -> int | None:
-        with self._lock:
-            keys = self._waiting["updates"]
-            if not keys or self._stopping.is_set():
-                return None
-            del keys[key := next(iter(keys))]
-            return key
 
     def _store(self, updates: list[Update]) -> None:
         keys = [update.model.key for update in updates]
@@ -136,6 +148,7 @@ class EmbeddedRunner:
         """Take over the jobs of any other server on this database that has stopped working."""
         timeout, since = self._service.settings.worker_timeout, dict[object, float]()
         while not self._stopping.wait(min(timeout / 4, 5)):
+            self._dispatch()  # a thread that is compiling does not look up
             with suppress(DatabaseUnavailableError):
                 with self._service.database.reading() as connection:
                     signs = jobs.signs_of_life(connection)
