@@ -40,8 +40,10 @@ class Rule(NamedTuple):
     trend_weight: float = 0.0
     knee: float = 0.0  # beyond about this many levels, a size grows as its root, down to a quarter
     measure_weight: float = 0.0  # of a measurement in a day's size. It needs an exponent of 1
-    fade: float = 0.0  # in a forecast the long-run average stays, and an excess over it fades so
-    haste: float = 0.0  # what each further long-run average of excess adds to that rate
+    # In a forecast, the averages are drawn to the usual level, by these shares of the gap a step.
+    fade: float = 0.0  # from above. Without it, the long-run average moves instead
+    haste: float = 0.0  # added to that, for each usual level of excess
+    lift: float = 0.0  # from below
 
 
 class Averages(NamedTuple):
@@ -63,6 +65,7 @@ class Baseline(NamedTuple):
     long_run: float = 1.0
     medium: float = 1.0
     trend: float = 0.0
+    overall: float = 1.0  # the plain average of all the sizes
 
 
 @inline
@@ -106,20 +109,20 @@ def follow(rule: Rule, values: Floats, measures: Floats | None = None) -> tuple[
 
     Zeros are skipped. `measures` are of each row's variance, and NaN where there is none.
     """
-    levels, states = np.ones(len(values) + 1), np.empty((len(values) + 1, 6))
-    states[0] = 0, 0, 1, 1, 1, 0
+    levels, states = np.ones(len(values) + 1), np.empty((len(values) + 1, 7))
+    states[0] = 0, 0, 1, 1, 1, 0, 1
     sizes = np.abs(values) ** rule.exponent
     measured = np.sqrt(measures) if rule.measure_weight and measures is not None else sizes[:0]
     _follow(rule, np.copysign(sizes, values), measured, levels, states)
     roots = levels ** (rule.power / rule.exponent)
     if rule.trend_weight:
-        roots *= np.exp(-0.5 * rule.trend_weight * states[:, -1])
+        roots *= np.exp(-0.5 * rule.trend_weight * states[:, 5])
     return roots, states
 
 
 @kernel
 def _follow(rule: Rule, values: Floats, measured: Floats, levels: Floats, states: Floats) -> None:
-    count, opening, averages = 0.0, 0.0, Averages(1.0, 1.0, 1.0, 0.0)
+    count, opening, overall, averages = 0.0, 0.0, 1.0, Averages(1.0, 1.0, 1.0, 0.0)
     pairs, usual_size, usual_measure = 0.0, 0.0, 0.0  # over the rows that have both
     for t, value in enumerate(values):
         count += value != 0
@@ -138,6 +141,7 @@ def _follow(rule: Rule, values: Floats, measured: Floats, levels: Floats, states
             divisor = softening(rule, size / now, math.sqrt(min(bend(rule, size / now), MOST_BEND)))
             signed = value / (opening * divisor)
             averages = absorb(rule, count, averages, size / divisor, signed, pace)
+            overall += (size / divisor - overall) / count
         elif value:
             opening += abs(value) / OPENING_RETURNS
         if has_measure:
@@ -145,5 +149,5 @@ def _follow(rule: Rule, values: Floats, measured: Floats, levels: Floats, states
             usual_size += max(_LONG_RATE, 1 / pairs) * (abs(value) / divisor - usual_size)
             usual_measure += max(_LONG_RATE, 1 / pairs) * (measured[t] / divisor - usual_measure)
         levels[t + 1], state = level(rule, averages), states[t + 1]
-        state[0], state[1] = count, opening
+        state[0], state[1], state[6] = count, opening, overall
         state[2], state[3], state[4], state[5] = averages

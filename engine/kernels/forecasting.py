@@ -24,7 +24,7 @@ from tempervol.engine.kernels.simd import LANES, Lanes, load, singles, sqrt, sto
 from tempervol.engine.kernels.threads import launch
 
 _BASELINE_RISE = 6.0  # the most, over a forecast: it hardly reverts, and could feed on itself
-_QUICKEST_FADE = 0.2
+_QUICKEST_FADE, _ONSET = 0.2, 12  # a share, and the steps in which fading sets in
 _MEAN_SIZE = 0.77  # of a standardised error
 
 
@@ -95,6 +95,7 @@ def _simulate(
     )
     now = level(rule, Averages(baseline.recent, baseline.long_run, baseline.medium, baseline.trend))
     ceiling = _BASELINE_RISE ** (rule.exponent / 2) * max(now, baseline.long_run)
+    usual_level = max(baseline.long_run, baseline.overall)
     tilt = math.exp(-0.5 * rule.exponent * rule.trend_weight * baseline.trend)
     unit = now**rule.power * tilt / baseline.opening  # of a size, from the present root
     for group in range(first, stop):
@@ -124,6 +125,10 @@ def _simulate(
                     root, count = exp(0.5 * rise), baseline.seen + step + 1
                     value *= root
                     averages = _absorbed(rule, count, averages, value, scale * root, unit, ceiling)
+                    if rule.fade:
+                        recent = _drawn_to(rule, usual_level, averages.recent, step)
+                        medium = _drawn_to(rule, usual_level, averages.medium, step)
+                        averages = Averages(recent, start.long_run, medium, averages.trend)
                 total += season * (value - law.location)
                 if record:
                     store(out.returns[group], step // stride, season * value)
@@ -153,16 +158,16 @@ def _absorbed(
     ratio = size / level(rule, before)
     share = 1 / softening(rule, ratio, sqrt(minimum(bend(rule, ratio), MOST_BEND)))
     recent, long_run, medium, trend = absorb(rule, count, before, share * size, share * signed, 1.0)
-    long_run = before.long_run if rule.fade else minimum(long_run, ceiling)
-    recent, medium = _faded(rule, recent, long_run), _faded(rule, medium, long_run)
-    return Averages(minimum(recent, ceiling), long_run, minimum(medium, ceiling), trend)
+    recent, medium = minimum(recent, ceiling), minimum(medium, ceiling)
+    return Averages(recent, minimum(long_run, ceiling), medium, trend)
 
 
 @inline
-def _faded(rule: Rule, average: Lanes, long_run: Lanes) -> Lanes:
-    """The sharper a crisis, the sooner its worst is over."""
-    excess = maximum(average - long_run, 0)
-    return average - excess * minimum(rule.fade + rule.haste * excess / long_run, _QUICKEST_FADE)
+def _drawn_to(rule: Rule, usual: float, average: Lanes, step: int) -> Lanes:
+    """The sharper a crisis, the sooner its worst is over. But its next few days may be as bad."""
+    excess, onset = average - usual, min((step / _ONSET) ** 2, 1.0)
+    falling = onset * minimum(rule.fade + rule.haste / usual * excess, _QUICKEST_FADE)
+    return average - excess * where(excess > 0, falling, rule.lift)
 
 
 @inline

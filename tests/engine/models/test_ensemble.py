@@ -111,8 +111,19 @@ def test_auto_comes_back_to_sense_after_a_peg_breaks():
     calm, floating = 0.05 * simulate(300, mu=0), 0.5 * simulate(60, 1, mu=0)
     _, scores = Auto(unit="percent", seed=1, particles=64).fit(calm).update([-17.0, *floating])
     assert scores[0].outlier
+    assert scores[1].forecast.var > 10 * scores[0].forecast.var
     assert all(0 < each.forecast.var < each.forecast.es < 100 for each in scores)
     assert 1.5 < scores[-1].forecast.var / floating[-30:].std() < 6
+
+
+@pytest.mark.parametrize(("recipe", "reverts"), [(1, False), (2, True)])
+def test_a_crisis_fades_within_the_year_but_not_within_the_week(recipe, reverts):
+    rng = np.random.default_rng(0)
+    fit = Auto(unit="percent", seed=1, particles=64, recipe=recipe).fit(rng.normal(size=1000))
+    fit, _ = fit.update(5 * rng.normal(size=20))
+    volatilities = fit.members["asymmetric"].simulate(250, 4096).std(axis=0)
+    assert volatilities[:5].mean() > 0.85 * volatilities[0] > 2
+    assert (volatilities[60:120].mean() < 2) == reverts
 
 
 @pytest.mark.parametrize("first", range(0, 4000, 400))
