@@ -93,8 +93,8 @@ class Data:
     def first(self, rows: int) -> Self:
         if rows >= len(self):
             return self
-        parts = (part for name, part in vars(self).items() if name != "whole")
-        first = type(self)(*[part if part is None else part[:rows] for part in parts])
+        parts = {k: a[:rows] for k, a in vars(self).items() if a is not None and k != "whole"}
+        first = type(self)(**parts)
         object.__setattr__(first, "whole", self.whole or self)
         return first
 

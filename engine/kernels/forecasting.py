@@ -17,7 +17,7 @@ from tempervol.engine.kernels.baseline import (
     softening,
 )
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, maximum, minimum
+from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
 from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_term
 from tempervol.engine.kernels.simd import LANES, Lanes, load, singles, sqrt, store, where

@@ -26,7 +26,9 @@ class Recipe(NamedTuple):
 
 
 def _rule(exponent: float, knee: float, power: float, **averages: float) -> Rule:
-    return Rule(exponent=exponent, knee=knee, power=power, **averages, fade=0.003, haste=0.025, lift=0.02)
+    return Rule(
+        exponent=exponent, knee=knee, power=power, **averages, fade=0.003, haste=0.025, lift=0.02
+    )
 
 
 _FIRST = Recipe(

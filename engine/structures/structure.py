@@ -46,7 +46,7 @@ class Likelihood:
         return len(self.values)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(*[part if part is None else part[rows] for part in vars(self).values()])
+        return type(self)(**{k: a[rows] for k, a in vars(self).items() if a is not None})
 
     @property
     def observed(self) -> Observed:
