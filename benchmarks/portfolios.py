@@ -1,12 +1,10 @@
 """The factor model's accuracy, and its minimum-variance portfolio traded over days 1001 to 1250."""
 
-from typing import Any
-
 import numpy as np
 
 from benchmarks.panel import DAYS
 from benchmarks.report import figure
-from tempervol.engine import SV, FactorSV, Sampler
+from tempervol.engine import AutoPanel, FactorSV, Fit
 from tempervol.engine.arrays import Floats
 from tests.support.reference import against_reference, paper_panel
 
@@ -43,42 +41,19 @@ def main() -> None:
 
     traded = returns[DAYS : DAYS + _TRADED]
     figure("annualised volatility: equal weights", _annualised(traded.mean(axis=1)), "%")
-    for factors in range(1, 5):
-        fit, gains = (
-            FactorSV(unit="percent", series=names, factors=factors, seed=1).fit(returns[:DAYS]),
-            [],
-        )
-        for row in traded:
-            gains.append(row @ [*fit.min_variance()[0].values()])
-            fit, _ = fit.update(row)
-        figure(
-            f"annualised volatility: K = {factors}", _annualised(np.array(gains)), "%", most=7.74
-        )
-    own_terms(returns[: DAYS + _TRADED])
+    common = {"unit": "percent", "series": names, "seed": 1}
+    models = {f"K = {k}": FactorSV(**common, factors=k) for k in range(1, 5)}
+    for label, model in {**models, "auto": AutoPanel(**common)}.items():
+        gains = _traded(model.fit(returns[:DAYS]), traded)
+        figure(f"annualised volatility: {label}", _annualised(gains), "%", most=7.74)
 
 
-def own_terms(returns: Floats, factors: int = 3) -> None:
-    """Would heavy tails or a mean help? Principal components stand in for the factors, and they
-    and each series' residual get a one-series model, which has both options."""
-    axes = np.linalg.eigh(np.cov(returns[:DAYS].T))[1][:, -factors:]
-    common = returns @ axes
-    own = returns - common @ axes.T
-
-    def variances(table: Floats, **options: Any) -> Floats:
-        model = SV(unit="percent", seed=1, sampler=Sampler(particles=256), **options)
-        scores = (model.fit(each[:DAYS]).update(each[DAYS:])[1] for each in table.T)
-        return np.transpose([[s.forecast.volatility**2 for s in row] for row in scores])
-
-    shared = (axes * variances(common)[:, None]) @ axes.T
-    for label, options in {
-        "normal": {},
-        "t": {"errors": "student_t"},
-        "a mean": {"mean": "constant"},
-    }.items():
-        covariances = shared + variances(own, **options)[:, None] * np.eye(len(axes))
-        weights = np.linalg.solve(covariances, np.ones(len(axes)))
-        gains = (weights * returns[DAYS:]).sum(axis=1) / weights.sum(axis=1)
-        print(f"annualised volatility, idiosyncratic terms with {label}: {_annualised(gains):.3f}%")
+def _traded(fit: Fit, rows: Floats) -> Floats:
+    gains = []
+    for row in rows:
+        gains.append(row @ [*fit.min_variance()[0].values()])
+        fit, _ = fit.update(row)
+    return np.array(gains)
 
 
 def _annualised(gains: Floats) -> float:
