@@ -329,7 +329,8 @@ class AutoPanelFit(PanelFit):
         if not (due := (model._joins == self.t) & ~self._seen).any():
             return self
         lively = self._lively(data)
-        values, copies = (each[lively] for each in _learned(data, self.t))
+        values, copies = _learned(data, self.t)
+        values, copies = values[lively], copies[lively]
         for place in np.flatnonzero(due & ~np.isnan(values).all(axis=0)).tolist():
             rng = Streams(model.seed, self.t).stage(_JOINING + place)
             state = state.with_member(place, values[:, place], copies[:, place], rng)
