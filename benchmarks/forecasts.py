@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks import baselines
 from benchmarks.contests import DAYS, Contest, against, auto, breaches, each_of, loss_ratio, tables
 from benchmarks.report import figure
+from tempervol.engine import Auto
 from tempervol.engine.arrays import Floats
 from tempervol.ingest import ReadOptions, read_table
 from tests.support.reference import file, industries
@@ -69,3 +70,12 @@ def awkward_markets() -> None:
     for day in (0, 1, 20, 60, 250):
         figure(f"EUR/CHF: 99% VaR {day} days after the jump", var[day], "%")
     figure("EUR/CHF: the worst loss of days 60 to 250", -returns[jump + 60 : jump + 251].min(), "%")
+
+    for name in ("PEP", "SPY"):
+        returns = tables("ohlc")[name]["return"]
+        known, year = returns.loc[:"2020-03-31"].to_numpy(), returns.loc["2020-04-01":].iloc[:250]
+        fit, _ = Auto(unit="percent", seed=1).fit(known[:-100]).update(known[-100:])
+        garch = baselines.garch_variances(np.append(known, 0), 1, (250,))[0, 0]
+        found = {"auto": fit.predictive(250).volatility ** 2, "GARCH": garch, "real": year @ year}
+        for source, variance in found.items():
+            figure(f"{name}: volatility of the year after March 2020, {source}", variance**0.5, "%")

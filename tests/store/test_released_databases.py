@@ -29,7 +29,13 @@ MODELS = {
     "panel": {"kind": "factor_sv", "series": ["a", "b"]},
     "auto": {"kind": "auto"},
     "pool": {"kind": "ensemble", "members": [{**FEW}, {**FEW, "baseline": "slow"}]},
+    "bars": {"kind": "auto", "input": "prices", "measure": "range"},
+    "realized": {"measure": "realized_variance"},
+    "hourly": {"kind": "auto", "seasonality": "time_of_day"},
+    "yield": {"kind": "auto", "input": "levels", "unit": "absolute"},
+    "market": {"kind": "auto", "series": ["a", "b"]},
 }
+BOOK = {"currency": "USD", "positions": {"a": {"value": 1000}, "b": {"value": -400}}}
 ROUTES = (
     "observations?after=36",
     "posterior",
@@ -41,10 +47,15 @@ ROUTES = (
 
 def row(name, t):
     a, b = simulate_panel(41)[t, :2].round(4).tolist()
-    data = (
-        {"values": {"a": a, "b": b}} if name == "panel" else {"value": a + 100 * (name == "prices")}
-    )
-    return {"time": day(t), **data, **({"covariates": {"z": b}} if name == "diffusion" else {})}
+    data = {
+        "prices": {"value": 100 + a},
+        "diffusion": {"value": a, "covariates": {"z": b}},
+        "bars": {"value": 100 + a, "open": 100, "high": 101 + abs(a), "low": 99 - abs(a)},
+        "realized": {"value": a, "realized_variance": a * a + b * b},
+        "hourly": {"value": a, "time": f"{day(t // 6)}T{10 + t % 6}:00"},
+        "yield": {"value": round(3 + a / 30, 2)},
+    }.get(name, {"values": {"a": a, "b": b}} if "series" in MODELS[name] else {"value": a})
+    return {"time": day(t), **data}
 
 
 def serve(database):
@@ -65,7 +76,7 @@ def assert_holds(now, then):
         assert now == pytest.approx(then)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.2.0-final"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.2.0-final", "0.3.0"])
 def test_it_serves_what_it_served_and_takes_a_row_and_a_correction(release, tmp_path):
     database = tmp_path / "kept.db"
     database.write_bytes(gzip.decompress((FOLDER / f"{release}.db.gz").read_bytes()))
@@ -93,6 +104,8 @@ def write(release):
                 answers |= {
                     f"{path}/{route}": ok(client.get(f"{path}/{route}")) for route in ROUTES
                 }
+            ok(client.put(book := "/v1/models/market/books/desk", json=BOOK))
+            answers |= {url: ok(client.get(url)) for url in (book, f"{book}/backtest?level=0.9")}
         (FOLDER / f"{release}.db.gz").write_bytes(gzip.compress(database.read_bytes()))
     (FOLDER / f"{release}.json.gz").write_bytes(gzip.compress(json.dumps(answers).encode()))
 

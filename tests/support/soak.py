@@ -149,11 +149,19 @@ def _part(data: Observations, first: int, stop: int) -> Observations:
 def _gaps(fit: Fit, data: Observations) -> Floats:
     first, second = (replace(fit.model, seed=fit.model.seed + k * 10**6).fit(data) for k in (1, 2))
     future = np.zeros((1, 1)) if fit.model.covariate_names else None
-    known, risk = first.parameters(), first.predictive(covariates=future)
+    known, usual = first.parameters(), _log_var(first, future)
 
     def gaps(other: Fit) -> list[float]:
         means = [(v.mean - known[k].mean) / known[k].sd for k, v in other.parameters().items()]
-        law = other.predictive(covariates=future)
-        return [*means, np.log((law.mean + law.risk().var) / (risk.mean + risk.risk().var))]
+        return [*means, _log_var(other, future) - usual]
 
     return np.array([gaps(fit), gaps(second)])
+
+
+def _log_var(fit: Fit, future: Floats | None) -> float:
+    """About the mean. An ensemble's is its members' average, since a batch has no scores by row
+    and so gives them other weights."""
+    laws = [
+        each.predictive(covariates=future) for each in getattr(fit, "members", {0: fit}).values()
+    ]
+    return float(np.mean([np.log(law.mean + law.risk().var) for law in laws]))

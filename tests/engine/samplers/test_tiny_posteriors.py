@@ -8,7 +8,7 @@ import pytest
 from tempervol.engine import Sampler
 from tempervol.engine.kernels.layout import from_lanes, to_lanes
 from tempervol.engine.moves.guided import Guided
-from tempervol.engine.samplers import duan_fulop, series_bridge, transport, tuned
+from tempervol.engine.samplers import duan_fulop, series_bridge, transport
 from tempervol.engine.structures import factor, gaussian, regression, switching
 from tempervol.engine.structures.structure import Likelihood, Window
 from tempervol.engine.variational.student import Student
@@ -117,7 +117,7 @@ def test_the_other_samplers_fits_match(name, sampler, mode):
 @pytest.fixture
 def from_approximation(monkeypatch):
     """The route of long series, from a poor start, so that the bridging moves matter."""
-    monkeypatch.setattr(tuned, "_FEWEST_ROWS", 1)
+    monkeypatch.setattr(series_bridge, "_FEWEST_ROWS", 1)
     approximate = series_bridge.approximate_posterior
 
     def shifted(*given):
