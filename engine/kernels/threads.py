@@ -3,6 +3,7 @@
 The pool is ours rather than numba's, whose layers abort on concurrent calls or die after a fork.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ import numba
 import numpy as np
 from numpy.typing import DTypeLike
 
+from tempervol.engine.arrays import Array
 from tempervol.engine.kernels.interruption import interruptible, look_up
 from tempervol.engine.kernels.simd import LANES
 
@@ -23,6 +25,7 @@ _STEPS_A_THREAD = 100_000  # with less work than this, waking a thread costs mor
 _PIECES_A_THREAD = 8  # so that a thread that is held up does not hold up the call
 _STEPS_A_PIECE = 2_000_000  # at most, so that an interruption is soon noticed
 _SECONDS_BETWEEN_LOOKS = 0.1
+_CACHE_LINE = 64  # bytes
 
 _threads: int
 _pool: ThreadPoolExecutor
@@ -54,7 +57,7 @@ def launch(
     threads = _affordable(groups, steps)
     if threads == 1 and steps < _STEPS_A_PIECE:
         look_up()
-        kernel(0, groups, *inputs, *[np.empty((*shape, LANES), scratch_type) for shape in scratch])
+        kernel(0, groups, *inputs, *[_aligned(shape, scratch_type) for shape in scratch])
         return
     pieces = min(steps // _STEPS_A_THREAD, threads * _PIECES_A_THREAD) if threads > 1 else 1
     size = -(-groups // max(pieces, steps // _STEPS_A_PIECE))
@@ -62,12 +65,19 @@ def launch(
     starts = iter(sorted(range(0, groups, size), key=lambda first: first % share))
 
     def drain() -> None:
-        work = [np.empty((*shape, LANES), scratch_type) for shape in scratch]
+        work = [_aligned(shape, scratch_type) for shape in scratch]
         for first in starts:
             look_up()
             kernel(first, min(first + size, groups), *inputs, *work)
 
     _together(drain, threads)
+
+
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Empty lanes that start on a cache line. A row that straddles two is slower to read back."""
+    room = np.empty((math.prod(shape) + 1) * LANES, dtype)
+    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
+    return room[first : first + len(room) - LANES].reshape(*shape, LANES)
 
 
 def each(function: Callable[[int], Result], count: int, steps: int) -> list[Result]:
