@@ -86,7 +86,6 @@ def run_filter(
         for t in range(cuts[span], cuts[span + 1]):
             now, shrink = states[min(t, len(states) - 1)], load(guide[0], t)
             spread, pull = sqrt(shrink * step_variance(law, sites, t)), load(guide[1], t)
-            line = linearise(law, sites, t)
             fill_normal(stream, now[free:])
             for particle in range(count):
                 if particle < free:
@@ -97,7 +96,7 @@ def run_filter(
                 mean = next_mean(law, sites, t, x)
                 store(now, particle, x)
                 store(means, particle, mean)
-                misfit = exponent * log_misfit(law, sites, guide, line, t, x, mean)
+                misfit = exponent * log_misfit(law, sites, guide, t, x, mean)
                 store(log_weights, particle, load(log_weights, particle) + misfit)
         total, peak = accumulate(log_weights, cumulative)
         log_normaliser += widen(peak + log(total / count))
@@ -105,15 +104,12 @@ def run_filter(
 
 
 @inline
-def log_misfit(
-    law: Law, sites: Sites, guide: Singles, line: tuple[Lanes, Lanes], t: int, x: Lanes, mean: Lanes
-) -> Lanes:
-    """What q misses at t: of the likelihood, and of the `mean` of the next state, which it takes
-    to lie on the `line` from `linearise`."""
+def log_misfit(law: Law, sites: Sites, guide: Singles, t: int, x: Lanes, mean: Lanes) -> Lanes:
+    """What q misses at t: of the likelihood, and of the `mean` of the next state."""
     misfit = log_likelihood(law, sites, t, x) - site_approximation(sites, t, x)
     if is_linear(sites.form) or t + 1 == guide.shape[1]:
         return misfit
-    intercept, slope = line
+    intercept, slope = linearise(law, sites, t)
     assumed, shrink = intercept + slope * (x - law.mu), load(guide[0], t + 1)
     appeal = shrink * load(guide[1], t + 1) - 0.5 * (1 - shrink) * (mean + assumed)
     return misfit + (mean - assumed) * appeal / step_variance(law, sites, t + 1)

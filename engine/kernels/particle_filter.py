@@ -18,7 +18,6 @@ from tempervol.engine.kernels.process import (
     Law,
     Sites,
     law_of,
-    linearise,
     look_ahead,
     next_mean,
     sites_of,
@@ -115,6 +114,6 @@ def _log_normaliser_of_q(law: Law, sites: Sites, guide: Singles) -> Lanes:
     """Any path's log weight is this plus the path's misfit."""
     total = whiten(law, sites, sites.centre, guide[2], guide)
     for t in range(len(sites.centre)):
-        x, line = load(sites.centre, t), linearise(law, sites, t)
-        total -= widen(log_misfit(law, sites, guide, line, t, x, next_mean(law, sites, t, x)))
+        x = load(sites.centre, t)
+        total -= widen(log_misfit(law, sites, guide, t, x, next_mean(law, sites, t, x)))
     return total
