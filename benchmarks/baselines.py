@@ -87,7 +87,7 @@ _EGARCH = np.array(
 
 def realized_egarch(returns: Floats, measures: Floats, days: int) -> Record:
     """Hansen and Huang's (2016), with skew t errors, by maximum likelihood on all earlier days.
-    Its shocks enter through their size, which forecasts better here than their square does."""
+    Its shocks enter through their size, where the paper has their square."""
     scale = returns[:-days].std()
     scaled, logs = returns / scale, np.log(np.where(measures > 0, measures, np.nan) / scale**2)
     found, parts, states = _EGARCH[:, 0], [], np.empty(len(returns))
