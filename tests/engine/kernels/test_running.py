@@ -62,3 +62,18 @@ def test_an_empty_file_in_the_cache_is_replaced(suffix, tmp_path, monkeypatch):
     assert compiler.kernel(double)(2) == 4
     healed = compiler.kernel(double)
     assert (healed(3), sum(healed.stats.cache_hits.values())) == (6, 1)
+
+
+def test_two_processes_that_save_unlike_types_at_once_keep_their_own_code(tmp_path, monkeypatch):
+    (tmp_path / "halving.py").write_text("def halve(x):\n    return x / 2\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(compiler, "CACHE_FOLDER", tmp_path)
+    halve = importlib.import_module("halving").halve
+    compiler.kernel(halve)(1.0)
+    (index,) = tmp_path.rglob("*.nbi")
+    written = index.read_bytes()
+    index.unlink()  # the second has not seen it yet, and the first then writes it last
+    compiler.kernel(halve)(1j)
+    index.write_bytes(written)
+    later = compiler.kernel(halve)
+    assert (later(3.0), later(4j), sum(later.stats.cache_hits.values())) == (1.5, 2j, 2)
