@@ -12,6 +12,7 @@ from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.streams import Streams
 
 MOST_STAGES = 2000  # the last of them goes all the way, so that an update always ends
+_PATIENT_STAGES = 10  # after these, a cloud that has collapsed goes all the way too
 _MOST_TRIALS = 60
 _SLACK = 0.06  # a step may use up this much less of the ESS than it could
 
@@ -56,7 +57,8 @@ def temper(
     while exponent < 1:
         stage, start, rng = stage + 1, exponent, streams.stage(stage + 1)
         reweight = bridge.reweighting(cloud, start, rng)
-        if schedule.adaptive and stage < MOST_STAGES:
+        lost = stage > _PATIENT_STAGES and cloud.has_collapsed
+        if schedule.adaptive and stage < MOST_STAGES and not lost:
             exponent, cloud = _furthest(reweight, start, 1.05 * step, cloud.ess, target)
         else:
             exponent, cloud = 1.0, reweight(1.0)
