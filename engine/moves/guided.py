@@ -21,6 +21,7 @@ from tempervol.engine.variational.guide import Guide, own_guides, shared_guide
 from tempervol.engine.variational.student import Student
 
 _FEW_RETURNS = 50
+_MEMORY = 0.4  # the correlation between the start and the end of a step of `wander`
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,11 @@ class Guided:
         return self._whitened(parameters, path, candidate, correction, rng)
 
     def wander(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
-        """With the noise fixed, take a step of a random walk."""
-        free = self.target.process.prior.free(parameters)
-        step = 1.4 / np.sqrt(len(free)) * self.target.shape.steps(free.shape[1], rng)
-        return self._whitened(parameters, path, free + step, 0.0, rng)
+        """With the noise fixed, take a long step from where theta is."""
+        shape, free = self.target.shape, self.target.process.prior.free(parameters)
+        candidate = shape.near(free, _MEMORY, rng)
+        correction = shape.log_density(free) - shape.log_density(candidate)
+        return self._whitened(parameters, path, candidate, correction, rng)
 
     def shift_mean(self, parameters: Floats, path: Singles, rng: np.random.Generator) -> Floats:
         """Step the mean on each particle's own scale. With few returns, those differ vastly."""

@@ -39,10 +39,24 @@ class Student:
         stretch = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, particles))
         return np.asarray(self.centre + self.steps(particles, rng) * stretch)
 
+    def near(self, points: Floats, memory: float, rng: np.random.Generator) -> Floats:
+        """Draws with this correlation to the points, by a step that is reversible under this law.
+
+        A t is a normal with an unknown scale. That is drawn given each point, and then kept.
+        """
+        freedom, count = _FREEDOM + len(self.centre), points.shape[1]
+        variances = (_FREEDOM + self._distances(points)) / rng.chisquare(freedom, count)
+        steps = np.sqrt((1 - memory**2) * variances) * self.steps(count, rng)
+        return np.asarray(self.centre + memory * (points - self.centre) + steps)
+
     def log_density(self, points: Floats) -> Floats:
         size = len(self.centre)
-        white = np.einsum("ij,jm->im", np.linalg.inv(self.root), points - self.centre)
         constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
         constant -= size / 2 * math.log(_FREEDOM * math.pi) + np.log(np.diag(self.root)).sum()
-        falloff = np.log1p(np.square(white).sum(axis=0) / _FREEDOM)
+        falloff = np.log1p(self._distances(points) / _FREEDOM)
         return np.asarray(constant - (_FREEDOM + size) / 2 * falloff)
+
+    def _distances(self, points: Floats) -> Floats:
+        """Squared, in units of the scale matrix."""
+        white = np.einsum("ij,jm->im", np.linalg.inv(self.root), points - self.centre)
+        return np.asarray(np.square(white).sum(axis=0))
