@@ -24,7 +24,6 @@ Found = TypeVar("Found")
 _SECONDS_BEFORE_RETRY = 1.0
 _SECONDS_A_GROUP = 0.1  # that a finished update waits for others to share its transaction
 _SECONDS_TO_SAVE = 5.0
-_QUICK_THREADS = 2  # on quick updates at once: more would only queue for the interpreter
 _SECONDS_OF_A_QUICK_UPDATE = 0.05
 
 
@@ -84,9 +83,12 @@ class EmbeddedRunner:
                     self._pool.submit(self._run, self._begin(lane), lane)
 
     def _may_begin(self, lane: Lane) -> bool:
+        """Two threads lose more in trading the interpreter than they gain, unless they also wait
+        for a database server."""
         lately = time.monotonic() - _SECONDS_OF_A_QUICK_UPDATE
         quick = sum(begun > lately for begun in self._begun.values()) if lane == "updates" else 0
-        return bool(self._waiting[lane]) and quick < _QUICK_THREADS and not self._stopping.is_set()
+        most = 1 if self._service.database.is_sqlite else 2
+        return bool(self._waiting[lane]) and quick < most and not self._stopping.is_set()
 
     def _begin(self, lane: Lane) -> int:
         del self._waiting[lane][key := next(iter(self._waiting[lane]))]
