@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from tempervol.engine.data.observations import Observations
+from tempervol.engine.forecast.summaries import summary_of
 from tempervol.engine.models.fit import Fit, MismatchError, Model, Snapshot
 
-__all__ = ["MismatchError", "Snapshot", "restore", "take"]
+__all__ = ["MismatchError", "Snapshot", "estimates", "restore", "summary_of", "take"]
 
 
 def take(fit: Fit) -> Snapshot:
@@ -15,6 +16,11 @@ def take(fit: Fit) -> Snapshot:
     return (
         replace(snapshot, head={**snapshot.head, "scale": np.asarray(scale)}) if scale else snapshot
     )
+
+
+def estimates(fit: Fit) -> dict[str, list[float]]:
+    """Its `parameters`, in the compact form that `summary_of` reads."""
+    return fit._estimates()
 
 
 def restore(model: Model[Fit], snapshot: Snapshot, rows: Observations | None = None) -> Fit:

@@ -1,6 +1,5 @@
 """What the commands that open the database share. Imports are late, so that --help is quick."""
 
-import importlib
 import logging
 import sys
 from collections.abc import Iterator
@@ -63,6 +62,6 @@ def get_ready(service: "Service") -> None:
     if not runtime.is_compiled():
         logging.getLogger("tempervol").info("compiling the samplers; this happens once")
     runtime.warm_up()
-    importlib.import_module("scipy.stats")  # or the first verdict would hold up its post
     sys.setswitchinterval(0.0005)  # a read regains the interpreter often, so it must not queue long
     gc.freeze()  # a full collection then skips all that was imported
+    gc.set_threshold(20_000)  # a post makes more objects than the default, and frees them itself

@@ -83,9 +83,11 @@ class Held:
         if width > 1:
             _ = self.fit.outlook
             return _bytes_in((self.fit, self.snapshot)) + 16 * width**2 + allowance
-        series = len(self.snapshot.head.get("ends", [0]))
-        arrays = (*self.snapshot.head.values(), *self.snapshot.blocks.values())
-        return sum(array.nbytes for array in arrays) + 32 * self.fit.t * series + allowance
+        head, blocks = self.snapshot.head, self.snapshot.blocks
+        members = sum(name.endswith("log_weights") for name in head)
+        worked_out = 2 * sum(array.nbytes for array in head.values()) + 64 * self.fit.t * members
+        arrays = (*head.values(), *blocks.values())
+        return sum(array.nbytes for array in arrays) + 32 * self.fit.t + worked_out + allowance
 
 
 class Fits:

@@ -104,9 +104,7 @@ class Database:
         with self._turn(patience) as left, self._transaction() as connection:
             raw = driver(connection)
             if self.is_sqlite:
-                raw.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
-                sqlite.set_patience(raw, left)
-                raw.execute("BEGIN IMMEDIATE")
+                sqlite.begin_writing(raw, flush, left)
             else:
                 raw.isolation_level = None
                 local = [*self._limits] if self.is_pooled else []
@@ -199,8 +197,12 @@ class Database:
     def _transaction(self) -> Iterator[Connection]:
         """Even a read commits: after a rollback psycopg prepares every statement anew."""
         try:
-            with self._connection() as connection, connection.begin():
+            with self._connection() as connection:
+                if not self.is_sqlite:
+                    connection.begin()
                 yield connection
+                # Most transactions go straight to SQLite's driver, and SQLAlchemy knows of none.
+                (connection if connection.in_transaction() else driver(connection)).commit()
         except Exception as error:
             cause, library = getattr(error, "orig", error), self._engine.dialect.loaded_dbapi
             away = library.Error, sa.exc.TimeoutError

@@ -66,6 +66,12 @@ def flush(connection: Any) -> None:
         os.fsync(log.fileno())
 
 
+def begin_writing(connection: Any, flush: bool, patience: float) -> None:
+    connection.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+    set_patience(connection, patience)
+    connection.execute("BEGIN IMMEDIATE")
+
+
 def set_patience(connection: Any, seconds: float) -> None:
     connection.execute(f"PRAGMA busy_timeout = {round(1000 * max(seconds, 0))}")
 

@@ -1,6 +1,6 @@
 """The rows that a model has seen."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Self
@@ -32,6 +32,9 @@ class Data:
     measures: Floats | None = None  # of each row's variance, with NaN for none
     clock: Indices | None = None  # each row's time on the market's clock, in seconds since 1970
     whole: "Data | None" = field(default=None, init=False)  # of which these are the first rows
+    memo: dict[Hashable, Any] = field(default_factory=dict, init=False)  # worked out of these rows
+    # How many of its rows it was made from, and what had been worked out of those and any later.
+    inherited: tuple[int, dict[Hashable, Any]] | None = field(default=None, init=False)
 
     @classmethod
     def of(
@@ -53,8 +56,6 @@ class Data:
 
     def as_rounded(self, rounded: Flags, first: int = 0) -> Self:
         """With these series as changes in rounded levels. `first` is its first row's index."""
-        if not rounded.any():
-            return self
         shape, count = self.returns.shape, len(rounded)
         values = np.where(self.informative, self.values, np.nan).reshape(-1, count)
         returns, ticks = self.returns.reshape(-1, count), np.full(values.shape, np.nan)
@@ -93,7 +94,7 @@ class Data:
     def first(self, rows: int) -> Self:
         if rows >= len(self):
             return self
-        parts = {k: a[:rows] for k, a in vars(self).items() if a is not None and k != "whole"}
+        parts = {k: a[:rows] for k, a in vars(self).items() if isinstance(a, np.ndarray)}
         first = type(self)(**parts)
         object.__setattr__(first, "whole", self.whole or self)
         return first
@@ -108,11 +109,13 @@ class Data:
         """Screening looks back only so far, so it starts again from the last rows alone."""
         if not len(later):
             return self
-        present = np.count_nonzero(~np.isnan(self.returns[-_TAIL:]), axis=0)
+        gaps = np.isnan(self.returns[-_TAIL:])
+        present = len(gaps) - (gaps.sum(axis=0).max() if np.count_nonzero(gaps) else 0)
         needed = LOOKBACK if later.ticks is None else 2 * LOOKBACK
-        start = max(len(self) - _TAIL, 0) if np.min(present) > needed else 0
+        start = max(len(self) - _TAIL, 0) if present > needed else 0
         tail = self.of(np.concatenate((self.returns[start:], later.returns)))
-        tail, new = tail.as_rounded(later.rounded, start), len(self) - start
+        tail = tail if later.ticks is None else tail.as_rounded(later.rounded, start)
+        new = len(self) - start
         parts = {
             name: np.concatenate((getattr(self, name), getattr(tail, name)[new:]))
             for name in ("returns", "values", "informative")
@@ -125,7 +128,9 @@ class Data:
         for name in ("covariates", "measures", "clock"):
             if (added := getattr(later, name)) is not None:
                 parts[name] = np.concatenate((getattr(self, name), added)) if len(self) else added
-        return type(self)(times=self._times_with(later), **parts)
+        joined = type(self)(times=self._times_with(later), **parts)
+        object.__setattr__(joined, "inherited", (len(self), {**(self.whole or self).memo}))
+        return joined
 
     def _times_with(self, later: Self) -> Array | None:
         if self.times is None and later.times is None:
@@ -158,6 +163,8 @@ def check_covariates(given: ArrayLike | None, names: Sequence[str], needed: Flag
     """Shaped (rows, covariates). They may be missing only in rows where they are not `needed`."""
     shape = len(needed), len(names)
     require(given is None or names, "this model has no covariates")
+    if not names:
+        return np.empty(shape)
     try:
         values = np.full(shape, np.nan) if given is None else np.asarray(given, float)
     except (TypeError, ValueError) as error:

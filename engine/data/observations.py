@@ -25,7 +25,8 @@ class Observations:
     @classmethod
     def of(cls, given: "ArrayLike | Self", **parts: Any) -> "Observations":
         if isinstance(given, Observations):
-            return replace(given, **{k: part for k, part in parts.items() if part is not None})
+            parts = {name: part for name, part in parts.items() if part is not None}
+            return replace(given, **parts) if parts else given
         return cls(given, **parts)
 
     def without_pandas(self, series: Sequence[str], covariates: Sequence[str]) -> "Observations":

@@ -16,30 +16,17 @@ back only, so batch and sequential runs see the same data.
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices
+from tempervol.engine.kernels.stale_quotes import ZERO as ZERO
+from tempervol.engine.kernels.stale_quotes import set_stale_aside
 
-ZERO = 1e-5  # percent; anything smaller is rounding noise in an unchanged price
-LOOKBACK, _TOO_MANY_ZEROS = 50, 3
-_SHARE_OF_LAST_MOVE = 0.01
+LOOKBACK = 50
 _MIX = np.sqrt([2.0, 3.0, 5.0, 7.0])  # sums up four returns so that unlike ones seldom agree
 
 
 def screen(returns: Floats) -> Floats:
     """Returns in percent as the model takes them: NaN if missing or stale, and never zero."""
-    present = ~np.isnan(returns)
-    zero = np.abs(returns[present]) < ZERO
-    values = np.where(zero, 0.0, returns[present])
-    places = np.arange(len(values))
-
-    repeats = np.zeros(len(values), bool)
-    repeats[2:] = (values[2:] == values[1:-1]) & (values[2:] == values[:-2])
-    zeros_before: Indices = np.cumsum(zero) - zero
-    lately: Indices = zeros_before - zeros_before[np.maximum(places - LOOKBACK, 0)]
-    last_move = np.maximum.accumulate(np.where(zero, -1, places))
-
-    stale = repeats | (zero & ((lately >= _TOO_MANY_ZEROS) | (last_move < 0)))
-    values = np.where(zero, _SHARE_OF_LAST_MOVE * values[last_move], values)
-    screened = returns.copy()
-    screened[present] = np.where(stale, np.nan, values)
+    screened = np.array(returns, float)
+    set_stale_aside(screened, np.zeros(LOOKBACK, np.intp))
     return screened
 
 

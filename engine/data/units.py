@@ -43,7 +43,8 @@ def to_percent(returns: ArrayLike, unit: Unit) -> Floats:
     except (TypeError, ValueError) as error:
         raise InvalidInputError(f"returns must be numbers, or None if missing: {error}") from None
     largest = largest_return(unit)
-    for place in np.argwhere(np.abs(values) > largest)[:1]:
+    if (beyond := np.abs(values) > largest).any():
+        place = np.argwhere(beyond)[0]
         raise InvalidInputError(
             f"the return at index {place[0]} is {values[tuple(place)]:g}, "
             f"beyond the limit of {largest:g} in the unit {unit}"

@@ -1,1 +1,1 @@
-"""Priors, error laws and the posterior of factors."""
+"""Priors, the t as a mixture of normals, and the posterior of factors."""

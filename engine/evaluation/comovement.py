@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy import ndimage, special
+import scipy  # which loads a part when it is first used
+from scipy import special
 
 from tempervol.engine.arrays import Flags, Floats, Indices
 from tempervol.engine.data.data import Data
@@ -103,7 +104,7 @@ def _shocks(data: Data, rows: int) -> tuple[Floats, Flags]:
     """The last returns over their local size, so that no crisis or jump outweighs the rest."""
     values, seen = data.values[-rows:], data.informative[-rows:]
     sizes, shares = (
-        ndimage.uniform_filter1d(each, _LOCAL_ROWS, axis=0, output=float)
+        scipy.ndimage.uniform_filter1d(each, _LOCAL_ROWS, axis=0, output=float)
         for each in (np.abs(values), seen.astype(float))
     )
     return np.clip(values * shares / (np.abs(sizes) + 1e-30), -3, 3), seen

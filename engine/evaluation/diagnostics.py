@@ -64,38 +64,40 @@ class Diagnostics:
 
 def diagnose(v: ArrayLike, lags: int = 20) -> Diagnostics:
     """Test a sequence of normal scores. Missing ones are left out."""
-    require(lags >= 1, f"lags must be at least 1, not {lags}")
-    scores = np.asarray(v, float)
-    scores = scores[~np.isnan(scores)]
-    count = len(scores)
-    if count < FEWEST_SCORES:
-        raise TooLittleDataError(f"the tests need {FEWEST_SCORES} scored rows, and have {count}")
-    lags = min(lags, count // 4)
-    uniform, fit = special.ndtr(scores), anderson_darling(scores)
-    from scipy.stats import kstest  # late: it would add half a second to every start
+    normal, uniform = check_normal(v, lags), special.ndtr(_present(v))
+    from scipy.stats import kstest  # late: it is slow to import, and no verdict needs it
 
     distance = kstest(uniform, "uniform")
-    acf, acf_squares = autocorrelations(scores, lags), autocorrelations(scores**2, lags)
     return Diagnostics(
         UniformChecks(
             mean=float(uniform.mean()),
-            anderson_darling=fit,
+            anderson_darling=normal.anderson_darling,
             kolmogorov_smirnov=Check(float(distance.statistic), float(distance.pvalue)),
             histogram=_histogram(uniform, 0, 1),
         ),
-        NormalChecks(
-            mean=float(scores.mean()),
-            sd=float(scores.std(ddof=1)),
-            anderson_darling=fit,
-            lags=lags,
-            ljung_box=ljung_box(acf, count),
-            ljung_box_squares=ljung_box(acf_squares, count),
-            acf=acf.tolist(),
-            acf_squares=acf_squares.tolist(),
-            acf_band=1.96 / math.sqrt(count),
-            qq=_quantile_plot(scores),
-            histogram=_histogram(scores, -4, 4),
-        ),
+        normal,
+    )
+
+
+def check_normal(v: ArrayLike, lags: int = 20) -> NormalChecks:
+    require(lags >= 1, f"lags must be at least 1, not {lags}")
+    count = len(scores := _present(v))
+    if count < FEWEST_SCORES:
+        raise TooLittleDataError(f"the tests need {FEWEST_SCORES} scored rows, and have {count}")
+    lags = min(lags, count // 4)
+    acf, acf_squares = autocorrelations(scores, lags), autocorrelations(scores**2, lags)
+    return NormalChecks(
+        mean=float(scores.mean()),
+        sd=float(scores.std(ddof=1)),
+        anderson_darling=anderson_darling(scores),
+        lags=lags,
+        ljung_box=ljung_box(acf, count),
+        ljung_box_squares=ljung_box(acf_squares, count),
+        acf=acf.tolist(),
+        acf_squares=acf_squares.tolist(),
+        acf_band=1.96 / math.sqrt(count),
+        qq=_quantile_plot(scores),
+        histogram=_histogram(scores, -4, 4),
     )
 
 
@@ -123,6 +125,11 @@ def autocorrelations(values: Floats, lags: int) -> Floats:
 def ljung_box(acf: Floats, count: int) -> Check:
     size = count * (count + 2) * (acf**2 / (count - np.arange(1, len(acf) + 1))).sum()
     return Check(float(size), float(special.chdtrc(len(acf), size)))
+
+
+def _present(v: ArrayLike) -> Floats:
+    scores = np.asarray(v, float)
+    return np.asarray(scores[~np.isnan(scores)])
 
 
 def _histogram(values: Floats, lowest: float, highest: float) -> Histogram:

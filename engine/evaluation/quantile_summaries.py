@@ -26,6 +26,9 @@ QuantileSummary = dict[str, Any]
 HIGHEST_LEVEL = 0.9999
 OF_A_TAIL = "mean", "reach", "scores"  # the rest of a panel's is far larger
 _STEPS = np.array([0, 0.25, 0.55, 0.85, 1.2, 1.7, 2.6, 4.5, 10])  # 1 reaches the 1% quantile
+_BOTH_WAYS = np.concatenate((-_STEPS[:0:-1], _STEPS))
+# Among the chances below those points and then above them, each half's from the middle outwards.
+_OUTWARDS = np.outer([-1, 1], range(len(_STEPS))) + np.array([[8], [8 + len(_BOTH_WAYS)]])
 _LOWEST_SCORE = -37.0
 _DEPTHS, _DEPTH_WEIGHTS = laggauss(8)
 _NODES, _NODE_WEIGHTS = hermegauss(9)
@@ -36,10 +39,8 @@ _MOST_AXES = 12
 def of_law(law: Mixture, var: float) -> QuantileSummary:
     """`var` is the law's at 0.99."""
     reach = max(law.mean + var, 0.1 * law.volatility)
-    lower, upper = (
-        _scores(side.cdf(side.mean - reach * _STEPS)).round(5).tolist()
-        for side in (law, law._times(-1))
-    )
+    chances = law._at(law.mean + reach * _BOTH_WAYS).take(_OUTWARDS)
+    lower, upper = _scores(np.minimum(chances, 1)).round(5).tolist()
     return {"mean": law.mean, "reach": reach, "scores": lower, "upper": upper}
 
 
@@ -218,7 +219,9 @@ class _Panel(NamedTuple):
 
 
 def _scores(probabilities: Floats) -> Floats:
-    return np.asarray(np.clip(special.ndtri(probabilities), _LOWEST_SCORE, -_LOWEST_SCORE))
+    return np.asarray(
+        np.minimum(np.maximum(special.ndtri(probabilities), _LOWEST_SCORE), -_LOWEST_SCORE)
+    )
 
 
 def _stack(summaries: Sequence[Mapping[str, Any]], name: str) -> Floats:

@@ -34,6 +34,9 @@ def as_row(score: Score) -> ScoredRow:
         result["series"] = {name: _plain(own) for name, own in score.series.items()}
     t, summary, value = result.pop("t"), result.pop("_quantile_summary"), result.pop("value")
     del result["time"]
+    for name in ("series", "regimes", "weights"):  # which most kinds of model lack
+        if result[name] is None:
+            del result[name]
     if score.series is None:
         return t, {**result, "return": value}, summary
     values = {name: own.pop("value") for name, own in result["series"].items()}

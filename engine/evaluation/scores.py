@@ -30,8 +30,8 @@ class Outlook:
 
     @classmethod
     def of(cls, predictive: Mixture) -> "Outlook":
-        risk, (lower, upper) = predictive.risk(SERVED_LEVEL), predictive._scale_quantiles(BAND)
-        return cls(predictive.volatility, float(lower), float(upper), risk.var, risk.es)
+        lower, upper = predictive._scale_quantiles(BAND).tolist()
+        return cls(predictive.volatility, lower, upper, *predictive._losses(SERVED_LEVEL))
 
 
 @dataclass(frozen=True, kw_only=True)

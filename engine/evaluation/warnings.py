@@ -1,5 +1,6 @@
 """Reasons to doubt a fit: data that is not what the model was told, or a worn-out cloud."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -30,24 +31,25 @@ class ModelWarning:
 
 def review(data: Data, unit: Unit, intraday: bool) -> Iterator[ModelWarning]:
     """Warnings about one series."""
-    returns, count = data.returns, int(data.informative.sum())
+    returns, count = data.returns, np.count_nonzero(data.informative)
     if count < ENOUGH_ROWS:
         yield ModelWarning(
             "too_little_data",
             f"{count} informative returns so far. Below about {ENOUGH_ROWS}, forecasts lean on "
             "the prior: load more history before setting limits with them.",
         )
-    if data.stale[-RECENT_ROWS:].any():
+    if count < len(data) and data.stale[-RECENT_ROWS:].any():
         yield _stale(returns, data.stale)
     if data.measures is not None:
         yield from _unmeasured(np.isnan(data.measures[-_LATELY:][data.informative[-_LATELY:]]))
     recent = returns[-RECENT_ROWS:]
-    moves = recent[np.abs(recent) >= ZERO]
-    own_unit = unit == "absolute" or bool(data.rounded.any())  # any size may then be right
-    if len(moves) >= _FEWEST_TO_JUDGE:
-        yield from _prices(moves)
-        yield from _unit(np.abs(moves), unit, intraday, own_unit)
-    for place in np.flatnonzero((np.abs(recent) > 100) & (not own_unit))[-1:]:
+    sizes = np.abs(recent)
+    moved = sizes >= ZERO
+    own_unit = unit == "absolute" or (data.ticks is not None and bool(data.rounded.any()))
+    if np.count_nonzero(moved) >= _FEWEST_TO_JUDGE:
+        yield from _prices(recent[moved])
+        yield from _unit(sizes[moved], unit, intraday, own_unit)
+    for place in () if own_unit else (sizes > 100).nonzero()[0][-1:]:  # any size may be right
         yield ModelWarning(
             "implausible_return",
             f"The return at t={len(returns) - len(recent) + place + 1} is {recent[place]:g}%. "
@@ -105,12 +107,12 @@ def _dependent(design: Floats) -> Flags:
 
 
 def review_prior(data: Data, prior: Beta) -> Iterator[ModelWarning]:
-    seen = data.values[-10 * RECENT_ROWS :][data.informative[-10 * RECENT_ROWS :]]
-    if len(seen):
-        level, margin = (
-            typical_log_variance(np.square(seen)),
-            7 / np.sqrt(len(seen)),
-        )  # 3 standard errors
+    if "level" not in data.memo:  # an ensemble's members all ask
+        seen = data.values[-10 * RECENT_ROWS :][data.informative[-10 * RECENT_ROWS :]]
+        data.memo["level"] = len(seen), typical_log_variance(np.square(seen)) if len(seen) else 0
+    count, level = data.memo["level"]
+    if count:
+        margin = 7 / math.sqrt(count)  # 3 standard errors
         if not prior.lower - margin < level < prior.upper + margin:
             yield ModelWarning(
                 "prior_conflict",
@@ -160,7 +162,7 @@ def _unmeasured(lacking: Flags) -> Iterator[ModelWarning]:
 
 def _prices(moves: Floats) -> Iterator[ModelWarning]:
     latest = moves[-20:]
-    if (latest > 0).all() and 0 < _median(np.abs(np.diff(latest))) < 0.1 * _median(latest):
+    if min(latest.tolist()) > 0 and 0 < _median(np.abs(np.diff(latest))) < 0.1 * _median(latest):
         yield ModelWarning(
             "prices_as_returns",
             f"The last {len(latest)} values are all positive and close together, as prices are. "
@@ -193,5 +195,6 @@ def _unit(sizes: Floats, unit: Unit, intraday: bool, own_unit: bool) -> Iterator
 
 def _median(values: Floats) -> float:
     """Every update takes several, and numpy's own is slow on few values."""
-    ranked = np.sort(values)
+    ranked = values.copy()
+    ranked.sort()
     return float(ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2

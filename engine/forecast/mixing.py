@@ -1,36 +1,37 @@
 """Turns a cloud's many draws into a mixture of few components, so that it is quick to evaluate."""
 
-from functools import cache
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tempervol.engine.arrays import Floats, Indices
+from tempervol.engine.arrays import Floats
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.kernels.elementary import EXP_LIMIT
-from tempervol.engine.kernels.mixtures import REACH, deposit_normals, merge_draws
+from tempervol.engine.kernels.mixtures import BATCHES, LOCATION, MASS, merge_draws, mix_states
 
-_BATCHES = 32  # of adjacent particles, so that siblings mostly share a batch
-_FINEST, _COARSEST = 0.02, 0.15  # spacing of the grid of log variances
-_NARROWEST = 0.8  # in spacings; the trapezoid rule is then good to 1e-5 for each normal
+_MOST_BATCHES = 32  # of adjacent particles, so that siblings mostly share a batch
 _BLUR = 0.03  # of simulated returns, as a share of their distance from the middle
 
 
-def from_normal_states(means: Floats, variances: Floats, weights: Floats) -> Mixture:
-    """Normal returns about zero, whose log variances are normal: `means` is (draws, particles).
+def from_normal_states(
+    means: Floats,
+    variances: Floats,
+    weights: Floats,
+    locations: Floats,
+    shapes: Floats,
+    scale: float = 1.0,
+) -> Mixture:
+    """Returns whose log variances are normal, times a scale. The arrays are as for `mix_states`."""
+    inputs = means, variances, weights, locations, shapes
+    columns = mix_states(*inputs, 0).T.copy()
+    columns[LOCATION : LOCATION + 2] *= scale
+    components = columns[LOCATION : LOCATION + 2 + len(shapes)]
+    return Mixture(components, columns[MASS], partial(_batches_of_states, inputs))
 
-    The states are integrated by the trapezoid rule, which keeps the far tails.
-    """
-    deviations = np.sqrt(variances)
-    spacing = min(max(deviations.min() / _NARROWEST, _FINEST), _COARSEST)
-    deviations = np.maximum(deviations, _NARROWEST * spacing)
-    ends = (means.min(0) - REACH * deviations).min(), (means.max(0) + REACH * deviations).max()
-    lowest, highest = np.clip(ends, -EXP_LIMIT, EXP_LIMIT)
-    nodes = lowest + spacing * np.arange(int((highest - lowest) / spacing) + 2)
-    batches = _batches(len(weights))
-    mass = np.zeros((batches[-1] + 1, len(nodes)))
-    deposit_normals((means - lowest) / spacing, deviations / spacing, weights, batches, mass)
-    return Mixture(np.array([np.zeros(len(nodes)), np.exp(nodes / 2)]), mass)
+
+def _batches_of_states(inputs: tuple[Floats, Floats, Floats, Floats, Floats]) -> Floats:
+    return mix_states(*inputs, min(_MOST_BATCHES, len(inputs[1])))[:, BATCHES:].T
 
 
 def from_draws(
@@ -51,9 +52,10 @@ def from_draws(
     draws[2] -= middle
     if shape is not None:
         shapes[0], shapes[1] = 1 / shape[0], shape[1]
-    components, batch_mass = merge_draws(draws, shapes, _batches(weights.shape[-1]))
-    components[0] += middle
-    return Mixture(components[: 2 if shape is None else 4], batch_mass)
+    columns = merge_draws(draws, shapes, min(_MOST_BATCHES, weights.shape[-1])).T.copy()
+    columns[LOCATION] += middle
+    components = columns[LOCATION : LOCATION + (2 if shape is None else 4)]
+    return Mixture(components, columns[MASS], columns[BATCHES:].view)
 
 
 def from_returns(returns: Floats, weights: Floats) -> Mixture:
@@ -63,8 +65,3 @@ def from_returns(returns: Floats, weights: Floats) -> Mixture:
     variances = _BLUR**2 * (np.square(offsets) + (upper - lower) ** 2) + 1e-300
     shrink = np.sqrt(1 - _BLUR**2 * (1 + (upper - lower) ** 2 / np.square(offsets).mean()))
     return from_draws(np.log(variances), weights, middle + shrink * offsets)
-
-
-@cache
-def _batches(particles: int) -> Indices:
-    return np.arange(particles) * min(_BATCHES, particles) // particles

@@ -1,8 +1,9 @@
 """Predictive distributions: finite mixtures of one error law over location, scale and shape."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import NormalDist
 from typing import Self
 
@@ -12,8 +13,10 @@ from scipy import special
 
 from tempervol.engine.arrays import Floats
 from tempervol.engine.constants import SERVED_LEVEL
-from tempervol.engine.distributions.error_laws import NormalErrors, SkewT
 from tempervol.engine.errors import require
+from tempervol.engine.kernels.error_laws import WORK, evaluate_at, tabulate
+from tempervol.engine.kernels.quantiles import evaluate, moments, solve
+from tempervol.engine.kernels.weighted_draws import summarise_draws
 from tempervol.engine.lazy import cached_property
 
 _NORMAL = NormalDist()
@@ -35,58 +38,38 @@ class Risk:
 class Mixture:
     """The distribution of a future return."""
 
-    def __init__(self, components: Floats, batch_mass: Floats) -> None:
+    def __init__(
+        self, components: Floats, mass: Floats, by_batch: Callable[[], Floats] | None = None
+    ) -> None:
         """`components` has the rows location and scale, and for t errors also 1 / nu and skew.
 
-        `batch_mass` (batches, components) is what each batch of particles puts on each component.
-        The spread between batches gives the Monte Carlo error.
+        `by_batch` gives what each batch of particles puts on each component, in any unit. The
+        spread between batches is the Monte Carlo error, which a row's score does without.
         """
-        mass = batch_mass.sum(axis=0)
-        if not mass.min() > 0:
-            used = mass > 0
-            components, batch_mass, mass = components[:, used], batch_mass[:, used], mass[used]
-        total = mass.sum()
-        self._components = np.ascontiguousarray(components)
-        self._locations, self._scales = self._components[:2]
-        self._batch_mass, self._mass = batch_mass / total, mass / total
+        self._components, self._by_batch = components, by_batch
+        self._mass = mass / np.add.reduce(mass)
 
     def __repr__(self) -> str:
         return f"<Mixture: mean {self.mean:.4g}, volatility {self.volatility:.4g}>"
 
-    @cached_property
+    @property
     def mean(self) -> float:
-        return float(self._average(self._locations))
+        return self._moments[0]
 
-    @cached_property
+    @property
     def volatility(self) -> float:
         """The standard deviation."""
-        return math.sqrt(self._average(self._scales**2 + (self._locations - self.mean) ** 2))
+        return self._moments[1]
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return self._average(self._errors.pdf(self._standardised(x)) / self._scales)
+        return np.asarray(self._at(x)[2])
 
     def cdf(self, x: ArrayLike) -> Floats:
-        return np.minimum(self._average(self._errors.cdf(self._standardised(x))), 1.0)
+        return np.minimum(self._at(x)[0], 1.0)  # type: ignore[no-any-return]
 
     def quantile(self, probability: float) -> float:
-        """By Newton's method on the normal score, which is nearly linear, within a bracket."""
         require(0 < probability < 1, "a probability must lie between 0 and 1")
-        wanted, centre, core = _NORMAL.inv_cdf(probability), self.mean, self._core
-        reach = self.volatility / math.sqrt(min(probability, 1 - probability))  # Chebyshev's bound
-        lowest, highest, x = centre - reach, centre + reach, centre + core * wanted
-        for _ in range(200):
-            z = (x - self._locations) / self._scales
-            score = _NORMAL.inv_cdf(min(max(self._errors.cdf(z) @ self._mass, 1e-300), 1 - 1e-16))
-            density = float((self._errors.pdf(z) / self._scales) @ self._mass)
-            newton = x - (score - wanted) / (density / _NORMAL.pdf(score) + 1e-300)
-            if abs(score - wanted) < 1e-6 or highest - lowest < 1e-12 * core:
-                break
-            lowest, highest = (x, highest) if score < wanted else (lowest, x)
-            middle = (
-                math.asinh((lowest - centre) / core) + math.asinh((highest - centre) / core)
-            ) / 2
-            x = newton if lowest < newton < highest else centre + core * math.sinh(middle)
-        return min(max(newton, lowest), highest)
+        return self._solve(float(probability), np.empty((0, 0)))[0]
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
         return np.asarray(np.vectorize(self.quantile, otypes=[float])(probabilities))
@@ -104,81 +87,106 @@ class Mixture:
             0.5 <= level < 1,
             f"level is a confidence from 0.5 up to 1, not {level}: for the 1% tail, ask for 0.99",
         )
-        tail = 1 - level
-        quantile = self.quantile(tail)
-        z = self._standardised(quantile)
-        beyond = self._errors.cdf(z)
-        overshoot = self._scales * (z * beyond - self._errors.partial_mean(z)) / tail
+        tail, parts = 1 - float(level), np.empty((3, self._table.shape[1]))
+        quantile, density, overshoot = self._solve(tail, parts)
+        # Each batch's part in the two averages, less what its mass alone would give.
+        gaps = parts[:2] - np.einsum("pk,k->p", parts[:2], self._table[0])[:, None]
+        gaps = np.einsum("bk,pk->pb", self._batch_mass[:, self._mass > 0], gaps)
+        batches = len(self._batch_mass)
+        errors = np.sqrt(np.square(gaps).sum(axis=1) * (batches / max(batches - 1, 1)))
         return Risk(
             level=level,
             var=-quantile,
-            es=float(self._average(overshoot)) - quantile,
+            es=overshoot / tail - quantile,
             quantile=quantile,
-            standard_error=self._error(beyond) / max(float(self.pdf(quantile)), 1e-100),
-            es_standard_error=self._error(overshoot),
+            standard_error=float(errors[0]) / max(density, 1e-100),
+            es_standard_error=float(errors[1]) / tail,
         )
 
     @cached_property
-    def _errors(self) -> SkewT | NormalErrors:
-        shape = self._components[2:]
-        return SkewT(1 / shape[0], shape[1]) if len(shape) else NormalErrors()
+    def _table(self) -> Floats:
+        """Of the components that have any mass."""
+        if np.minimum.reduce(self._mass) > 0:
+            return tabulate(self._components, self._mass)
+        return tabulate(self._components[:, self._mass > 0], self._mass[self._mass > 0])
 
     @cached_property
-    def _core(self) -> float:
-        """A typical distance from the mean, which a few wide components do not sway."""
-        return math.exp(self._average(np.log(np.hypot(self._scales, self._locations - self.mean))))
+    def _moments(self) -> tuple[float, float, float]:
+        return moments(self._table)
 
-    def _standardised(self, x: ArrayLike) -> Floats:
-        return np.asarray((np.asarray(x, float)[..., None] - self._locations) / self._scales)
+    @cached_property
+    def _batch_mass(self) -> Floats:
+        mass = self._by_batch() if self._by_batch else self._mass[None]
+        return np.asarray(mass / mass.sum())
 
-    def _average(self, values: Floats) -> Floats:
-        return np.asarray((values * self._mass).sum(axis=-1))
-
-    def _error(self, values: Floats) -> float:
-        """The Monte Carlo standard error of an average over the components."""
-        parts = (self._batch_mass * (values - self._average(values))).sum(axis=1)
-        return math.sqrt(np.square(parts).sum() * len(parts) / max(len(parts) - 1, 1))
+    def _solve(self, probability: float, parts: Floats) -> tuple[float, float, float]:
+        guess = self.mean + self._core * _NORMAL.inv_cdf(probability)
+        return solve(self._table, probability, guess, self._moments, parts)
 
     # The rest is for the engine's own use.
 
+    @property
+    def _core(self) -> float:
+        """A typical distance from the mean."""
+        return self._moments[2]
+
+    def _losses(self, level: float) -> tuple[float, float]:
+        """The `var` and `es` of `risk`."""
+        quantile, _, overshoot = self._solve(1 - level, np.empty((3, self._table.shape[1])))
+        return -quantile, overshoot / (1 - level) - quantile
+
+    def _at(self, x: ArrayLike) -> Floats:
+        """The chance below, the chance above and the density, along a new first axis."""
+        points = np.array(x, float)
+        out = np.empty((3, *points.shape))
+        evaluate(self._table, points.ravel(), out.reshape(3, -1))
+        return out
+
     def _normal_score(self, x: float) -> float:
         """The standard normal value with the same tail probability. Finite however far out."""
-        upper = x > self.mean
-        terms = np.log(self._mass) + self._errors.log_tail(self._standardised(x), upper)
-        log_tail = min(terms.max() + math.log(np.exp(terms - terms.max()).sum()), -1e-16)
-        return float(special.ndtri_exp(log_tail)) * (-1 if upper else 1)
+        sign, (mass, locations, scales) = -1 if x > self.mean else 1, self._table[:3]
+        tail = evaluate_at(self._table, float(x), np.empty((0, 0)), np.empty(WORK))[sign < 0]
+        log_tail = math.log(max(tail, 1e-300))
+        if tail < 1e-300 and len(self._components) == 2:
+            log_tail = special.logsumexp(special.log_ndtr(sign * (x - locations) / scales), b=mass)
+        return sign * float(special.ndtri_exp(min(log_tail, -1e-16)))
 
     def _log_density(self, x: float) -> float:
         """Finite however far out."""
-        terms = np.log(self._mass / self._scales) + self._errors.log_pdf(self._standardised(x))
-        return float(np.logaddexp.reduce(terms))
+        parts = np.empty((3, self._table.shape[1]))
+        evaluate_at(self._table, float(x), parts, np.empty(WORK))
+        terms = np.log(self._table[0]) + parts[2]
+        return float(terms.max() + math.log(np.exp(terms - terms.max()).sum()))
 
     def _scale_quantiles(self, probabilities: Sequence[float]) -> Floats:
         """Quantiles of the unknown conditional standard deviation."""
-        order = np.argsort(self._scales)
-        below = np.cumsum(self._mass[order]) - self._mass[order] / 2
-        return np.asarray(np.interp(probabilities, below, self._scales[order]))
+        mass, scales, out = self._table[0], self._table[2:3], np.empty((1, 2 + len(probabilities)))
+        order = scales.argsort()
+        levels = np.array(probabilities, float)
+        summarise_draws(scales.take(order), order.astype(np.int32), mass, levels, out)
+        return out[0, 2:]
 
     def _times(self, factor: float) -> Self:
         """The law of the return times a factor."""
         if factor == 1:
             return self
-        components = self._components.copy()
-        components[0] *= factor
-        components[1] *= abs(factor)
-        components[3:] *= np.sign(factor)
-        return type(self)(components, self._batch_mass)
+        factors = np.array([[factor], [abs(factor)], [1], [math.copysign(1, factor)]])
+        components = self._components * factors[: len(self._components)]
+        return type(self)(components, self._mass, self._by_batch)
 
     @classmethod
     def _pooled(cls, laws: Sequence[Self], weights: Floats) -> Self:
         parts = [law._components for law in laws]
-        if any(len(part) > 2 for part in parts):
+        if len({len(part) for part in parts}) > 1:
             normal = np.array([[1 / _AS_GOOD_AS_NORMAL], [0]])
             parts = [np.vstack((part, normal.repeat(part.shape[1], 1)))[:4] for part in parts]
-        batches, masses = min(len(law._batch_mass) for law in laws), []
-        for law, weight in zip(laws, weights, strict=True):
-            own = law._batch_mass
-            if len(own) > batches:
-                own = np.add.reduceat(own, np.arange(batches) * len(own) // batches)
-            masses.append(weight * own)
-        return cls(np.hstack(parts), np.hstack(masses))
+        mass = np.concatenate([w * law._mass for law, w in zip(laws, weights, strict=True)])
+        return cls(np.concatenate(parts, axis=1), mass, partial(_pooled_batches, laws, weights))
+
+
+def _pooled_batches(laws: Sequence[Mixture], weights: Floats) -> Floats:
+    batches, masses = min(len(law._batch_mass) for law in laws), []
+    for law, weight in zip(laws, weights, strict=True):
+        own = law._batch_mass
+        masses.append(weight * np.add.reduceat(own, np.arange(batches) * len(own) // batches))
+    return np.concatenate(masses, axis=1)

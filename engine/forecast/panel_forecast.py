@@ -54,7 +54,7 @@ class Parts(NamedTuple):
     def law(self, nodes: Nodes) -> "_Predictive":
         """Of a single portfolio."""
         means, scales, chances = (each.ravel() for each in self.grid(nodes))
-        return _Predictive(np.array([means, scales]), chances[None])
+        return _Predictive(np.array([means, scales]), chances)
 
 
 class _Predictive(Mixture):

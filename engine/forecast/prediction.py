@@ -3,22 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
 from tempervol.engine.arrays import Floats, Singles
 from tempervol.engine.forecast import mixing
 from tempervol.engine.forecast.mixture import Mixture
 from tempervol.engine.kernels.baseline import Baseline
-from tempervol.engine.kernels.forecasting import Simulated, simulate_ahead
+from tempervol.engine.kernels.forecasting import Simulated, next_states, simulate_ahead
 from tempervol.engine.kernels.layout import from_lanes, to_lanes
 from tempervol.engine.kernels.process import following
+from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.streams import LazyGenerator
 from tempervol.engine.structures.process import NOTHING, ROW, Observed, VolatilityProcess
 
 VARIANCE_PATHS = 2**16  # enough where the return is normal given the path of x
 _RETURN_STEPS, _MOST_RETURN_PATHS = 2**24, 2**19
 NO_BASELINE = Baseline()
-_NODES, _NODE_WEIGHTS = hermegauss(7)
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,21 @@ class ProcessHead:
         return following(laws, sites, to_lanes(self.ends))
 
 
+def predict_next(
+    process: VolatilityProcess, laws: Singles, cloud: Cloud, lead: Floats, scale: float
+) -> Mixture:
+    """As `predict_step` for the very next return, times a scale, where the cloud is of one process
+    with a step for each return. `lead` is whether the last row had a return, and its value."""
+    ends = np.ascontiguousarray(cloud.ends[0])
+    rows = np.empty((len(ends) + 4, cloud.particles))
+    next_states(laws, process.form, lead, ends, rows)
+    locations = rows[1 : 1 + ("mean" in process.prior.names)]
+    shapes = rows[2 : 2 + 2 * process.form.heavy_tails]
+    return mixing.from_normal_states(
+        rows[4:], rows[0], cloud.weights[None], locations, shapes, scale
+    )
+
+
 def predict_step(
     head: ProcessHead,
     weights: Floats,
@@ -82,16 +96,15 @@ def predict_step(
     `weights` and any `locations` are shaped (particles,), or (regimes, particles).
     """
     shape, normal = head.process.shape(head.parameters), head.normal_state(horizon)
-    if normal and shape is None and locations is None:
-        return mixing.from_normal_states(*normal, weights)
     if normal:
-        states = normal[0] + np.sqrt(normal[1]) * _NODES[:, None, None]
-        shares = _NODE_WEIGHTS[:, None, None]
-    else:
-        states = head.simulate(horizon, VARIANCE_PATHS, rng.made).last_state.astype(float)
-        shares = np.ones(1)
-    where = 0.0 if locations is None else locations[..., None, None, :]
-    return mixing.from_draws(states, shares * weights[..., None, None, :], where, shape)
+        rows, none = weights.reshape(-1, weights.shape[-1]).copy(), np.empty((0, 0))
+        centres = none if locations is None else locations + np.zeros_like(rows)
+        shapes = none if shape is None else np.array((1 / shape[0], shape[1]))
+        means, variances = map(np.ascontiguousarray, normal)
+        return mixing.from_normal_states(means, variances, rows, centres, shapes)
+    states = head.simulate(horizon, VARIANCE_PATHS, rng.made).last_state.astype(float)
+    where = 0.0 if locations is None else locations[..., None, :]
+    return mixing.from_draws(states, weights[..., None, :], where, shape)
 
 
 def predict_sum(

@@ -9,7 +9,8 @@ tail is as well covered as the middle.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import interpolate, special
+import scipy  # which loads a part when it is first used
+from scipy import special
 
 from tempervol.engine.arrays import Floats, Indices
 from tempervol.engine.data.positions import Book
@@ -129,7 +130,7 @@ def _strata(law: Mixture, served: Risk, count: int) -> tuple[Floats, Floats, Ind
     at_var = np.arcsinh((served.quantile - centre) / core)
     knots[1 + np.abs(knots[1:-1] - at_var).argmin()] = at_var
     scores, kept = np.unique(special.ndtri(law.cdf(centre + core * np.sinh(knots))), True)
-    curve = interpolate.PchipInterpolator(scores, knots[kept])
+    curve = scipy.interpolate.PchipInterpolator(scores, knots[kept])
 
     z = np.linspace(-edge - 1, edge + 1, count)
     inner = centre + core * np.sinh(curve(np.clip(z, -edge, edge)))

@@ -21,6 +21,7 @@ MOST_BEND = 49.0  # so a quarter of any size counts: a huge shock may be a new r
 _FEWEST_MEASURED = 10  # to scale a measurement by
 _WILDEST_MEASURED = 8.0  # times the level and the return's own size; beyond is a bad bar
 _PACE_UNMEASURED = 0.25  # a return alone says much less than a measurement does
+_START = np.array([1.0, 0, 0, 1, 1, 1, 0, 1, 0, 0, 0])
 
 
 class Rule(NamedTuple):
@@ -104,32 +105,34 @@ def bend(rule: Rule, ratio: Lanes) -> Lanes:
     return 1 + ratio * (2 / rule.knee if rule.knee else 0.0)
 
 
-def follow(rule: Rule, values: Floats, measures: Floats | None = None) -> tuple[Floats, Floats]:
-    """The baseline's root, and its state as in `Baseline`, before each row and after the last.
+def follow(
+    rule: Rule, values: Floats, measures: Floats | None = None, start: Floats = _START
+) -> Floats:
+    """A table with a row for the `start`, and one for after each value.
 
+    Its columns are the baseline's root, its state as in `Baseline`, and what scales a measurement.
     Zeros are skipped. `measures` are of each row's variance, and NaN where there is none.
     """
-    levels, states = np.ones(len(values) + 1), np.empty((len(values) + 1, 7))
-    states[0] = 0, 0, 1, 1, 1, 0, 1
-    sizes = np.abs(values) ** rule.exponent
-    measured = np.sqrt(measures) if rule.measure_weight and measures is not None else sizes[:0]
-    _follow(rule, np.copysign(sizes, values), measured, levels, states)
-    roots = levels ** (rule.power / rule.exponent)
-    if rule.trend_weight:
-        roots *= np.exp(-0.5 * rule.trend_weight * states[:, 5])
-    return roots, states
+    table = np.empty((len(values) + 1, len(start)))
+    table[0] = start
+    measured = np.sqrt(measures) if rule.measure_weight and measures is not None else values[:0]
+    _follow(rule, values, measured, table)
+    return table
 
 
 @kernel
-def _follow(rule: Rule, values: Floats, measured: Floats, levels: Floats, states: Floats) -> None:
-    count, opening, overall, averages = 0.0, 0.0, 1.0, Averages(1.0, 1.0, 1.0, 0.0)
-    pairs, usual_size, usual_measure = 0.0, 0.0, 0.0  # over the rows that have both
-    for t, value in enumerate(values):
+def _follow(rule: Rule, values: Floats, measured: Floats, table: Floats) -> None:
+    state = table[0]
+    count, opening, overall = state[1], state[2], state[7]
+    averages = Averages(state[3], state[4], state[5], state[6])
+    pairs, usual_size, usual_measure = state[8], state[9], state[10]  # over the rows that have both
+    for t in range(len(values)):
+        value = math.copysign(abs(values[t]) ** rule.exponent, values[t])
         count += value != 0
         opened, divisor = count > OPENING_RETURNS, 1.0
         has_measure = value != 0 and t < len(measured) and measured[t] > 0
         if value and opened:
-            size, now, pace = abs(value) / opening, levels[t], 1.0
+            size, now, pace = abs(value) / opening, level(rule, averages), 1.0
             if rule.measure_weight:
                 pace = _PACE_UNMEASURED
             if has_measure and pairs >= _FEWEST_MEASURED:
@@ -148,6 +151,8 @@ def _follow(rule: Rule, values: Floats, measured: Floats, levels: Floats, states
             pairs += 1
             usual_size += max(_LONG_RATE, 1 / pairs) * (abs(value) / divisor - usual_size)
             usual_measure += max(_LONG_RATE, 1 / pairs) * (measured[t] / divisor - usual_measure)
-        levels[t + 1], state = level(rule, averages), states[t + 1]
-        state[0], state[1], state[6] = count, opening, overall
-        state[2], state[3], state[4], state[5] = averages
+        tilt, state = math.exp(-0.5 * rule.trend_weight * averages.trend), table[t + 1]
+        state[0] = level(rule, averages) ** (rule.power / rule.exponent) * tilt
+        state[1], state[2], state[7] = count, opening, overall
+        state[3], state[4], state[5], state[6] = averages
+        state[8], state[9], state[10] = pairs, usual_size, usual_measure

@@ -53,8 +53,9 @@ def exp(x: Lanes) -> Lanes:
     rounded = x * (1 / _LOG_2) + _ROUNDER
     halvings = rounded - _ROUNDER
     r = x - halvings * _LOG_2_HEAD - halvings * _LOG_2_REST
-    series = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * series)))
+    q = r * r  # the terms go in pairs, since the next state waits for this
+    series = (1 / 24 + r * (1 / 120)) + q * (1 / 720 + r * (1 / 5040))
+    series = 1 + (r + q * ((1 / 2 + r * (1 / 6)) + q * series))
     return series * from_bits((to_bits(rounded) + 127) << 23)
 
 
@@ -67,3 +68,9 @@ def log(x: Lanes) -> Lanes:
     ratio = (mantissa - 1) / (mantissa + 1)
     q = ratio * ratio
     return exponent * _LOG_2 + ratio * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9)))))
+
+
+@inline
+def binary_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """A positive, normal number's mantissa from 1 to 2, and its power of two, as words."""
+    return from_bits((to_bits(x) & 0x007FFFFF) | 0x3F800000), (to_bits(x) >> 23) - 127

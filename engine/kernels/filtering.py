@@ -17,8 +17,8 @@ from tempervol.engine.kernels.process import (
     Sites,
     is_linear,
     linearise,
-    log_likelihood,
     next_mean,
+    observe,
     site_approximation,
     step_variance,
 )
@@ -86,6 +86,7 @@ def run_filter(
         for t in range(cuts[span], cuts[span + 1]):
             now, shrink = states[min(t, len(states) - 1)], load(guide[0], t)
             spread, pull = sqrt(shrink * step_variance(law, sites, t)), load(guide[1], t)
+            line = linearise(law, sites, t)
             fill_normal(stream, now[free:])
             for particle in range(count):
                 if particle < free:
@@ -93,26 +94,30 @@ def run_filter(
                 else:
                     x = law.mu + shrink * (load(means, particle) + pull)
                     x += spread * load(now, particle)
-                mean = next_mean(law, sites, t, x)
+                misfit, mean = log_misfit(law, sites, guide, t, x, line)
                 store(now, particle, x)
                 store(means, particle, mean)
-                misfit = exponent * log_misfit(law, sites, guide, t, x, mean)
-                store(log_weights, particle, load(log_weights, particle) + misfit)
+                store(log_weights, particle, load(log_weights, particle) + exponent * misfit)
         total, peak = accumulate(log_weights, cumulative)
         log_normaliser += widen(peak + log(total / count))
     return log_normaliser
 
 
 @inline
-def log_misfit(law: Law, sites: Sites, guide: Singles, t: int, x: Lanes, mean: Lanes) -> Lanes:
-    """What q misses at t: of the likelihood, and of the `mean` of the next state."""
-    misfit = log_likelihood(law, sites, t, x) - site_approximation(sites, t, x)
+def log_misfit(
+    law: Law, sites: Sites, guide: Singles, t: int, x: Lanes, line: tuple[Lanes, Lanes]
+) -> tuple[Lanes, Lanes]:
+    """What q misses at t, of the likelihood and of the mean of the next state; and that mean.
+
+    `line` is from `linearise`.
+    """
+    density, mean = observe(law, sites, t, x)
+    misfit = density - site_approximation(sites, t, x)
     if is_linear(sites.form) or t + 1 == guide.shape[1]:
-        return misfit
-    intercept, slope = linearise(law, sites, t)
-    assumed, shrink = intercept + slope * (x - law.mu), load(guide[0], t + 1)
+        return misfit, mean
+    assumed, shrink = line[0] + line[1] * (x - law.mu), load(guide[0], t + 1)
     appeal = shrink * load(guide[1], t + 1) - 0.5 * (1 - shrink) * (mean + assumed)
-    return misfit + (mean - assumed) * appeal / step_variance(law, sites, t + 1)
+    return misfit + (mean - assumed) * appeal / step_variance(law, sites, t + 1), mean
 
 
 @inline
@@ -150,13 +155,14 @@ def _cell(place: Lanes, count: int) -> Lanes:
 
 
 @inline
-def draw_ends(stream: Words, particles: FilterParticles, ends: Singles) -> None:
-    """Fill `ends` from the filter's last particles, by systematic sampling in a random order."""
-    cumulative = particles.rows[0]
-    total, _ = accumulate(particles.log_weights[-1], cumulative)
+def draw_ends(
+    stream: Words, states: Singles, log_weights: Singles, cumulative: Singles, ends: Singles
+) -> None:
+    """Fill `ends` from weighted states, by systematic sampling in a random order."""
+    total, _ = accumulate(log_weights, cumulative)
     level = uniform(stream)
     for draw in range(len(ends)):
-        store(ends, draw, gather(particles.states[-1], search(cumulative, total * level)))
+        store(ends, draw, gather(states, search(cumulative, total * level)))
         level += 1 / len(ends)
         level = where(level > 1, level - 1, level)
 

@@ -1,4 +1,4 @@
-"""Simulates the returns ahead, with the feedback of each on the volatility of the next."""
+"""Looks ahead: to the next state, or along simulated returns that each feed back on the next."""
 
 import math
 from typing import NamedTuple
@@ -16,10 +16,20 @@ from tempervol.engine.kernels.baseline import (
     level,
     softening,
 )
-from tempervol.engine.kernels.compiler import inline, kernel
+from tempervol.engine.kernels.compiler import driver, inline, kernel
 from tempervol.engine.kernels.elementary import EXP_LIMIT, clip, exp, log, minimum
 from tempervol.engine.kernels.generator import fill_normal, seed_streams, uniform
-from tempervol.engine.kernels.process import Form, Law, drift_mean, law_of, leverage_term
+from tempervol.engine.kernels.process import (
+    Form,
+    Law,
+    Sites,
+    drift_mean,
+    law_of,
+    leverage_term,
+    next_mean,
+    sites_of,
+    step_variance,
+)
 from tempervol.engine.kernels.simd import LANES, Lanes, load, singles, sqrt, store, where
 from tempervol.engine.kernels.threads import launch
 
@@ -35,6 +45,39 @@ class Simulated(NamedTuple):
     total_variance: Singles  # the sum of exp(x)
     total_return: Singles  # without the mean; zero unless the errors were simulated
     returns: Singles  # if recorded: those of the last draw, with the mean, a step to a row
+
+
+@driver
+def next_states(laws: Singles, form: Form, lead: Floats, ends: Singles, out: Floats) -> None:
+    """Fill `out` with a column for each particle: the next state's variance, the return's location,
+    1 / nu and skew, and then the next state's mean after each of the `ends` (draws, particles).
+
+    `lead` is whether there was a return at the ends, and its value.
+    """
+    parts, block = np.empty(1, np.float32), np.empty((1, 1, LANES), np.float32)
+    parts[0], block[:] = lead[0], lead[1]
+    sites = Sites(form, parts, parts, block, block, block, block, block)
+    _next_states(laws, sites, ends, out, np.zeros((len(out), LANES), np.float32))
+
+
+@inline
+def _next_states(
+    laws: Singles, all_sites: Sites, ends: Singles, out: Floats, rows: Singles
+) -> None:
+    for group in range(len(laws)):
+        law, sites, first = law_of(laws, group), sites_of(all_sites, 0), group * LANES
+        count = min(LANES, ends.shape[1] - first)
+        store(rows, 0, step_variance(law, sites, 1))
+        store(rows, 1, law.location)
+        store(rows, 2, 1 / law.nu)
+        store(rows, 3, law.skew)
+        for draw in range(len(ends)):
+            for lane in range(count):
+                rows[4 + draw, lane] = ends[draw, np.uintp(first + lane)]
+            store(rows, 4 + draw, law.mu + next_mean(law, sites, 0, load(rows, 4 + draw)))
+        for row in range(len(out)):
+            for lane in range(count):
+                out[row, np.uintp(first + lane)] = rows[row, lane]
 
 
 def simulate_ahead(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tempervol.engine.arrays import Singles, Words
-from tempervol.engine.kernels.compiler import inline
+from tempervol.engine.kernels.compiler import inline, kernel
 from tempervol.engine.kernels.elementary import log
 from tempervol.engine.kernels.simd import (
     LANES,
@@ -18,10 +18,30 @@ from tempervol.engine.kernels.simd import (
     to_bits,
 )
 
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # its multiples are spread evenly over all words
+
 
 def seed_streams(rng: np.random.Generator, groups: int) -> Words:
     """Fresh states, shaped (groups, 4, 16). A lane's stream is its own whichever thread runs it."""
     return rng.integers(2**32, size=(groups, 4, LANES), dtype=np.uint32)
+
+
+@kernel
+def key_streams(seed: int, place: int, out: Words) -> None:
+    """Fill states (groups, 4, 16) straight from a seed and a place in its run.
+
+    It is SplitMix64 (Steele, Lea and Flood), which xoshiro's authors advise for seeding it.
+    """
+    start = _scrambled(_scrambled(np.uint64(seed) + GOLDEN) + np.uint64(place) * GOLDEN)
+    for k in range(out.size):
+        out.flat[k] = _scrambled(start + np.uint64(k + 1) * GOLDEN) >> np.uint64(32)
+
+
+@inline
+def _scrambled(word: np.uint64) -> np.uint64:
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
 
 
 @inline

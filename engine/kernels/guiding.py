@@ -20,12 +20,12 @@ def typical_law(laws: Singles, weights: Floats | None = None) -> Singles:
     size = len(laws) * LANES
     shares = np.full(size, 1 / size) if weights is None else weights
     law = np.empty((1, *laws.shape[1:]), np.float32)
-    _average(laws, flat(shares, float), law[0], np.empty(laws.shape[1:]))
+    average_laws(laws, flat(shares, float), law[0], np.empty(laws.shape[1:]))
     return law
 
 
 @kernel
-def _average(laws: Singles, shares: Floats, law: Singles, sums: Floats) -> None:
+def average_laws(laws: Singles, shares: Floats, law: Singles, sums: Floats) -> None:
     for row in range(len(law)):
         total = doubles(0)
         for group in range(len(laws)):

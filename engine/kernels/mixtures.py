@@ -1,68 +1,77 @@
-"""Gathers a cloud's many draws into few components, and summarises weighted draws."""
+"""Gathers a cloud's many draws into few components.
+
+Draws that are alike share a cell: a row of sums, and then the mass that each batch of particles
+puts there. A hash table finds each draw's cell. The sums do not depend on the number of batches.
+"""
 
 import math
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 
 from tempervol.engine.arrays import Floats, Indices
-from tempervol.engine.kernels.compiler import kernel
+from tempervol.engine.kernels.compiler import driver, inline, kernel
 from tempervol.engine.kernels.elementary import EXP_LIMIT
+from tempervol.engine.kernels.generator import GOLDEN
 
-REACH = 10.0  # standard deviations of each normal that are put on the grid
+_REACH = 10.0  # standard deviations of each normal that are put on the grid
+_FINEST, _COARSEST = 0.02, 0.15  # its spacing
+_NARROWEST = 0.8  # in spacings; the trapezoid rule is then good to 1e-5 for each normal
+_FIRST_ROOM = 256  # cells
 
-# The width of a cell in log variance, in scales of location, and in 1 / nu.
-_BAND, _PLACE, _SHAPE = 0.1, 0.5, 0.05
+# The width of a cell in log variance, in scales of location, in 1 / nu, and in the state's sd.
+_BAND, _PLACE, _SHAPE, _SPREAD = 0.1, 0.5, 0.05, 0.03
 _BANDS = round(EXP_LIMIT / _BAND)  # on either side of 0
 _PLACES_A_UNIT = np.exp(-_BAND / 2 * np.arange(-_BANDS, _BANDS + 1)) / _PLACE
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # spreads keys over a table
-_SUMS = 6  # kept for each cell, before its batches' masses
+_NODES, _NODE_WEIGHTS = hermegauss(7)
+
+# A finished cell's columns. Its locations are summed from the first's, so that no digits cancel.
+MASS, LOCATION, _SCALE, _INVERSE_NU, SKEW, _ORIGIN, _STATE, _STATE_SD, BATCHES = range(9)
 
 
-@kernel
-def deposit_normals(
-    means: Floats, deviations: Floats, weights: Floats, batches: Indices, mass: Floats
-) -> None:
-    """Add normal distributions to `mass` (batches, nodes), in units of the grid's spacing.
-
-    `means` is shaped (draws, particles); the other inputs have one entry a particle. On an even
-    grid, a normal density follows from its neighbour by two multiplications.
-    """
-    last = mass.shape[1] - 1
-    for particle in range(len(weights)):
-        deviation, row = deviations[particle], mass[batches[particle]]
-        sharpness = 1 / deviation**2
-        decay, steps = math.exp(-sharpness), int(REACH * deviation)
-        height = weights[particle] / (len(means) * deviation * math.sqrt(2 * math.pi))
-        for mean in means[:, particle]:
-            nearest = min(max(round(mean), 0), last)
-            gap = min(max(nearest - mean, -0.5), 0.5)
-            above = below = height * math.exp(-0.5 * sharpness * gap * gap)
-            rising = math.exp(-sharpness * (0.5 + gap))
-            falling = decay / rising
-            row[nearest] += above
-            for step in range(1, steps + 1):
-                above, rising = above * rising, rising * decay
-                below, falling = below * falling, falling * decay
-                row[min(nearest + step, last)] += above
-                row[max(nearest - step, 0)] += below
-
-
-def merge_draws(draws: Floats, shapes: Floats, batches: Indices) -> tuple[Floats, Floats]:
+def merge_draws(draws: Floats, shapes: Floats, batches: int) -> Floats:
     """Merge the draws in each small cell into one component, with their mean and variance.
 
     `draws` is shaped (3, draws, particles): log variances, masses, and locations about their
-    middle. `shapes` is each particle's 1 / nu and skew. Returns the components' locations, scales
-    and shapes, and what each batch of particles puts on each component.
+    middle. `shapes` is each particle's 1 / nu and skew. Returns the cells.
     """
-    variances, room = np.exp(draws[0]), 256
+    variances, room = np.exp(draws[0]), _FIRST_ROOM
     while True:
-        cells, slots = (
-            np.empty((room, _SUMS + batches[-1] + 1)),
-            np.full((4 * room, 2), -1, np.intp),
-        )
-        if count := _merge(draws, variances, shapes, batches, slots, cells):
-            return cells[:count, 1:5].T, cells[:count, _SUMS:].T
+        slots, cells = np.zeros((4 * room, 2), np.intp), np.empty((room, BATCHES + batches))
+        if count := _merge(draws, variances, shapes, slots, cells):
+            return cells[:count]
         room *= 8
+
+
+@driver
+def mix_states(
+    means: Floats,
+    variances: Floats,
+    weights: Floats,
+    locations: Floats,
+    shapes: Floats,
+    batches: int,
+) -> Floats:
+    """As `merge_draws`, for normal log variances with `means` (draws, particles).
+
+    `weights` and `locations` are shaped (regimes, particles). The states are integrated by
+    Gauss-Hermite quadrature. With no `locations` and no `shapes` the returns are normal about
+    zero, and the trapezoid rule is used, which keeps their far tails.
+    """
+    room, count = _FIRST_ROOM, 0
+    while not count:
+        slots, states = np.zeros((4 * room, 2), np.intp), np.empty((room, BATCHES + batches))
+        count, room = _group(means, variances, weights, locations, shapes, slots, states), 8 * room
+    states, room, count = states[:count], _FIRST_ROOM, 0
+    if not (len(locations) or len(shapes)):
+        lowest, spacing, nodes = _grid(states)
+        cells = np.zeros((nodes, BATCHES + batches))
+        _deposit(states, lowest, spacing, cells)
+        return cells
+    while not count:
+        slots, cells = np.zeros((4 * room, 2), np.intp), np.empty((room, BATCHES + batches))
+        count, room = _integrate(states, slots, cells), 8 * room
+    return cells[:count].copy()
 
 
 @kernel
@@ -70,67 +79,188 @@ def _merge(
     draws: Floats,
     variances: Floats,
     shapes: Floats,
-    batches: Indices,
     slots: Indices,
     cells: Floats,
 ) -> int:
-    """Returns the number of cells, or 0 if they have no room. `slots` is a hash table of them."""
-    count, mask = 0, len(slots) - 1
+    """Like the next two, it returns the number of cells, or 0 if they have no room."""
+    count, batches = 0, cells.shape[1] - BATCHES
     for draw in range(draws.shape[1]):
         for particle in range(draws.shape[2]):
             mass, location = draws[1, draw, particle], draws[2, draw, particle]
-            band = min(
-                max(int(np.rint(draws[0, draw, particle] * (1 / _BAND))) + _BANDS, 0), 2 * _BANDS
-            )
-            place = int(np.rint(min(max(location * _PLACES_A_UNIT[band], -1e9), 1e9)))
-            key = (place << 16) + (band << 4) + int(shapes[0, particle] * (1 / _SHAPE))
-            slot = np.intp((np.uint64(key) * _GOLDEN) >> np.uint64(36)) & mask
-            while slots[slot, 1] >= 0 and slots[slot, 0] != key:
-                slot = (slot + 1) & mask
-            if slots[slot, 1] < 0:
-                if count == len(cells):
+            x = draws[0, draw, particle]
+            key = _kind(x, 0.0, location, shapes[0, particle]) + _band(x)
+            row, count = _find(slots, cells, count, key, location)
+            if row < 0:
+                return 0
+            shape = shapes[0, particle], shapes[1, particle]
+            _add(cells[row], mass, location, variances[draw, particle], shape)
+            cells[row, BATCHES + particle * batches // draws.shape[2]] += mass
+    return _finish(cells[:count])
+
+
+@inline
+def _group(
+    means: Floats,
+    variances: Floats,
+    weights: Floats,
+    locations: Floats,
+    shapes: Floats,
+    slots: Indices,
+    cells: Floats,
+) -> int:
+    """Cells of normal log variances, each with the mean and the variance of those in it."""
+    count, batches, (draws, particles) = 0, cells.shape[1] - BATCHES, means.shape
+    middle = 0.0
+    for regime in range(len(locations)):
+        for particle in range(particles):
+            middle += weights[regime, particle] * locations[regime, particle]
+    for regime in range(len(weights)):
+        for particle in range(particles):
+            mass, variance = weights[regime, particle] / draws, variances[particle]
+            location = locations[regime, particle] if len(locations) else 0.0
+            shape = (shapes[0, particle], shapes[1, particle]) if len(shapes) else (0.0, 0.0)
+            kind = _kind(means[0, particle], math.sqrt(variance), location - middle, shape[0])
+            batch = BATCHES + particle * batches // particles if batches else 0
+            for draw in range(draws):
+                mean = min(max(means[draw, particle], -EXP_LIMIT), EXP_LIMIT)
+                row, count = _find(slots, cells, count, kind + _band(mean), location)
+                if row < 0:
                     return 0
-                slots[slot, 0], slots[slot, 1] = key, count
-                for column in range(cells.shape[1]):
-                    cells[count, column] = 0
-                cells[count, 5], count = location, count + 1
-            cell = cells[slots[slot, 1]]
-            offset = location - cell[5]  # from the first draw's, so that no digits cancel
-            cell[0] += mass
-            cell[1] += mass * offset
-            cell[2] += mass * (variances[draw, particle] + offset * offset)
-            cell[3] += mass * shapes[0, particle]
-            cell[4] += mass * shapes[1, particle]
-            cell[_SUMS + batches[particle]] += mass
-    for cell in cells[:count]:
-        total = cell[0] or 1.0
-        offset = cell[1] / total
-        cell[1], cell[2] = cell[5] + offset, math.sqrt(cell[2] / total - offset * offset)
-        cell[3], cell[4] = cell[3] / total, cell[4] / total
-    return count
+                cell = cells[np.uintp(row)]
+                if len(locations) or len(shapes):
+                    _add(cell, mass, location, 0.0, shape)
+                else:
+                    cell[MASS] += mass
+                cell[_STATE] += mass * mean
+                cell[_STATE_SD] += mass * (variance + mean * mean)
+                if batch:
+                    cell[batch] += mass
+    return _finish(cells[:count])
 
 
-@kernel
-def summarise_draws(
-    draws: Floats, orders: Indices, weights: Floats, probabilities: Floats, out: Floats
+@inline
+def _integrate(states: Floats, slots: Indices, cells: Floats) -> int:
+    count, middle = 0, 0.0
+    for state in states:
+        middle += state[MASS] * state[LOCATION]
+    for state in states:
+        location, shape = state[LOCATION], (state[_INVERSE_NU], state[SKEW])
+        first, stop = _batches_in(state)
+        for node in range(len(_NODES) if state[MASS] else 0):
+            x = min(max(state[_STATE] + state[_STATE_SD] * _NODES[node], -EXP_LIMIT), EXP_LIMIT)
+            key = _kind(x, 0.0, location - middle, shape[0]) + _band(x)
+            row, count = _find(slots, cells, count, key, location)
+            if row < 0:
+                return 0
+            share, variance = _NODE_WEIGHTS[node], math.exp(x) + state[_SCALE] ** 2
+            _add(cells[row], share * state[MASS], location, variance, shape)
+            for batch in range(first, stop):
+                cells[row, batch] += share * state[batch]
+    return _finish(cells[:count])
+
+
+@inline
+def _grid(states: Floats) -> tuple[float, float, int]:
+    """Its lowest node, its spacing and its size. States too narrow for it are widened."""
+    spacing, lowest, highest = _COARSEST, EXP_LIMIT, -EXP_LIMIT
+    for state in states:
+        if state[MASS]:
+            spacing = max(min(spacing, state[_STATE_SD] / _NARROWEST), _FINEST)
+    for state in states:
+        state[_STATE_SD] = max(state[_STATE_SD], _NARROWEST * spacing)
+        lowest = max(min(lowest, state[_STATE] - _REACH * state[_STATE_SD]), -EXP_LIMIT)
+        highest = min(max(highest, state[_STATE] + _REACH * state[_STATE_SD]), EXP_LIMIT)
+    return lowest, spacing, int(max(highest - lowest, 0.0) / spacing) + 2
+
+
+@inline
+def _deposit(states: Floats, lowest: float, spacing: float, cells: Floats) -> None:
+    """On an even grid, a normal density follows from its neighbour by two multiplications."""
+    last = len(cells) - 1
+    for node in range(len(cells)):
+        cells[node, _SCALE] = math.exp((lowest + spacing * node) / 2)
+    for state in states:
+        mean, deviation = (state[_STATE] - lowest) / spacing, state[_STATE_SD] / spacing
+        span, sharpness = _batches_in(state), 1 / deviation**2
+        nearest, decay = min(max(round(mean), 0), last), math.exp(-sharpness)
+        gap = min(max(nearest - mean, -0.5), 0.5)
+        above = below = math.exp(-0.5 * sharpness * gap * gap) / deviation
+        rising = math.exp(-sharpness * (0.5 + gap))
+        falling = decay / rising
+        _add_share(cells[nearest], above, state, span)
+        for step in range(1, int(_REACH * deviation) + 1):
+            above, rising = above * rising, rising * decay
+            below, falling = below * falling, falling * decay
+            _add_share(cells[min(nearest + step, last)], above, state, span)
+            _add_share(cells[max(nearest - step, 0)], below, state, span)
+
+
+@inline
+def _kind(x: float, spread: float, location: float, inverse_nu: float) -> int:
+    """All of a key but its band. Locations are told apart on the scale of a low state."""
+    place = int(np.rint(min(max(location * _PLACES_A_UNIT[_band(x - 4 * spread)], -1e9), 1e9)))
+    width = min(int(spread * (1 / _SPREAD)), 1023)
+    return (place << 26) + (width << 16) + (int(inverse_nu * (1 / _SHAPE)) << 12)
+
+
+@inline
+def _band(x: float) -> int:
+    return min(max(int(x * (1 / _BAND) + (_BANDS + 0.5)), 0), 2 * _BANDS)
+
+
+@inline
+def _find(slots: Indices, cells: Floats, count: int, key: int, origin: float) -> tuple[int, int]:
+    """The key's row, or -1 if there is no room for a new one; and the number of cells."""
+    mask = len(slots) - 1
+    slot = np.intp((np.uint64(key) * GOLDEN) >> np.uint64(36)) & mask
+    while slots[slot, 1] and slots[slot, 0] != key:
+        slot = (slot + 1) & mask
+    if not slots[slot, 1] and count < len(cells):
+        for column in range(cells.shape[1]):
+            cells[count, column] = 0
+        cells[count, _ORIGIN], count = origin, count + 1
+        slots[slot, 0], slots[slot, 1] = key, count
+    return slots[slot, 1] - 1, count
+
+
+@inline
+def _add(
+    cell: Floats, mass: float, location: float, variance: float, shape: tuple[float, float]
 ) -> None:
-    """Fill each row of `out` with a mean, an sd and quantiles. `orders` sort the draws' rows.
+    offset = location - cell[_ORIGIN]
+    cell[MASS] += mass
+    cell[LOCATION] += mass * offset
+    cell[_SCALE] += mass * (variance + offset * offset)
+    cell[_INVERSE_NU] += mass * shape[0]
+    cell[SKEW] += mass * shape[1]
 
-    Each draw stands at the middle of its weight, with straight lines between.
-    """
-    for row in range(len(draws)):
-        mean = variance = below = last_level = 0.0
-        last, found = draws[row, orders[row, 0]], 0
-        for particle in orders[row]:
-            value, weight = draws[row, particle], weights[particle]
-            mean, below = mean + weight * value, below + weight
-            level = below - weight / 2
-            while found < len(probabilities) and probabilities[found] < level:
-                share = (probabilities[found] - last_level) / (level - last_level)
-                out[row, 2 + found], found = last + share * (value - last), found + 1
-            last, last_level = value, level
-        for place in range(found, len(probabilities)):
-            out[row, 2 + place] = last
-        for particle in range(len(weights)):
-            variance += weights[particle] * (draws[row, particle] - mean) ** 2
-        out[row, 0], out[row, 1] = mean, math.sqrt(variance)
+
+@inline
+def _add_share(cell: Floats, share: float, state: Floats, batches: tuple[int, int]) -> None:
+    cell[MASS] += share * state[MASS]
+    for batch in range(*batches):
+        cell[batch] += share * state[batch]
+
+
+@inline
+def _batches_in(cell: Floats) -> tuple[int, int]:
+    """The span of its columns that has all its mass."""
+    first, stop = BATCHES, len(cell)
+    while first < stop and not cell[first]:
+        first += 1
+    while first < stop and not cell[stop - 1]:
+        stop -= 1
+    return first, stop
+
+
+@inline
+def _finish(cells: Floats) -> int:
+    """Turn the sums into means and standard deviations."""
+    for cell in cells:
+        total = cell[MASS] or 1.0
+        offset, state = cell[LOCATION] / total, cell[_STATE] / total
+        cell[LOCATION], cell[_STATE] = cell[_ORIGIN] + offset, state
+        cell[_SCALE] = math.sqrt(max(cell[_SCALE] / total - offset * offset, 0.0))
+        cell[_STATE_SD] = math.sqrt(max(cell[_STATE_SD] / total - state * state, 0.0))
+        cell[_INVERSE_NU], cell[SKEW] = cell[_INVERSE_NU] / total, cell[SKEW] / total
+    return len(cells)

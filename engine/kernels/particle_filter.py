@@ -18,13 +18,13 @@ from tempervol.engine.kernels.process import (
     Law,
     Sites,
     law_of,
+    linearise,
     look_ahead,
-    next_mean,
     sites_of,
 )
 from tempervol.engine.kernels.simd import LANES, Lanes, load, store, widen
 from tempervol.engine.kernels.threads import launch
-from tempervol.engine.kernels.whitening import whiten
+from tempervol.engine.kernels.whitening import log_weight
 
 END_DRAWS = 4
 
@@ -105,15 +105,15 @@ def _filter(
         if measure:
             store(estimates, group, estimate + _log_normaliser_of_q(law, sites, guide))
         if len(path):
-            draw_ends(stream, particles, ends[group])
+            draw_ends(stream, states[-1], log_weights[-1], rows[0], ends[group])
             simulate_backward(law, sites, cuts, stream, particles, path)
 
 
 @inline
 def _log_normaliser_of_q(law: Law, sites: Sites, guide: Singles) -> Lanes:
     """Any path's log weight is this plus the path's misfit."""
-    total = whiten(law, sites, sites.centre, guide[2], guide)
+    total = log_weight(law, sites, sites.centre, guide)
     for t in range(len(sites.centre)):
         x = load(sites.centre, t)
-        total -= widen(log_misfit(law, sites, guide, t, x, next_mean(law, sites, t, x)))
+        total -= widen(log_misfit(law, sites, guide, t, x, linearise(law, sites, t))[0])
     return total

@@ -15,9 +15,21 @@ import numpy as np
 
 from tempervol.engine.arrays import Singles
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import clip, exp, floored, log
+from tempervol.engine.kernels.elementary import binary_parts, clip, exp, floored, log
 from tempervol.engine.kernels.layout import own
-from tempervol.engine.kernels.simd import Lanes, call_each, load, singles, sqrt, store, where
+from tempervol.engine.kernels.simd import (
+    Lanes,
+    call_each,
+    from_signed,
+    is_given,
+    load,
+    singles,
+    sqrt,
+    store,
+    where,
+    widen,
+    words,
+)
 
 LOG_TWO_PI = math.log(2 * math.pi)
 LARGEST_ERROR = 30.0  # keeps leverage finite at states that no posterior reaches
@@ -58,7 +70,7 @@ class Form(NamedTuple):
 
     heavy_tails: bool = False
     leverage: bool = False
-    drift: int = 0  # the address of drift(x, mu, alpha), or 0 for a linear step
+    drift: int | None = None  # the address of drift(x, mu, alpha), unless the step is linear
     step: float = 1.0  # the length of an Euler step
 
 
@@ -76,11 +88,6 @@ class Sites(NamedTuple):
     centre: Singles
     slope: Singles
     precision: Singles
-
-    def last(self, steps: int) -> "Sites":
-        """Of sites that are shared."""
-        blocks = [block[:, -steps:] for block in self[3:]]
-        return Sites(self.form, self.exponent[-steps:], self.parts[-steps:], *blocks)
 
 
 @inline
@@ -101,27 +108,51 @@ def sites_of(sites: Sites, group: int) -> Sites:
 
 
 @inline
+def observe(law: Law, sites: Sites, t: int, x: Lanes) -> tuple[Lanes, Lanes]:
+    """The log likelihood of x[t], and the mean of x[t + 1] - mu given it and the return at t."""
+    density, mean = singles(0), drift_mean(law, sites.form, x)
+    if sites.exponent[t] or (sites.form.leverage and sites.parts[t]):
+        error = _error(law, sites, t, x)
+        if sites.form.leverage and sites.parts[t]:
+            mean += leverage_term(law, sites.form, error)
+        if sites.exponent[t]:
+            density = load(sites.exponent, t) * _log_density(law, sites, t, x, error)
+    return density, mean
+
+
+@inline
 def log_likelihood(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
     if not sites.exponent[t]:
         return singles(0)
-    residual, exponent = load(sites.residual, t) - law.location, load(sites.exponent, t)
+    return load(sites.exponent, t) * _log_density(law, sites, t, x, _error(law, sites, t, x))
+
+
+@inline
+def _error(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
+    return (load(sites.residual, t) - law.location) * exp(-0.5 * floored(x))
+
+
+@inline
+def _log_density(law: Law, sites: Sites, t: int, x: Lanes, error: Lanes) -> Lanes:
     beyond, x = floored(x) - x, floored(x)
     if sites.form.heavy_tails:
-        z = law.stretch * residual * exp(-0.5 * x) + law.shift
-        z /= where(z < 0, 1 - law.skew, 1 + law.skew)
-        height = law.log_height - 0.5 * (x + (law.nu + 1) * log(1 + z * z / (law.nu - 2)))
-        density = exponent * (height - 0.5 * law.nu * beyond)  # the tail is a power of the scale
+        z, below, above = law.stretch * error + law.shift, 1 - law.skew, 1 + law.skew
+        sharpness = where(
+            z < 0, 1 / (below * below * (law.nu - 2)), 1 / (above * above * (law.nu - 2))
+        )
+        height = law.log_height - 0.5 * (x + (law.nu + 1) * log(1 + z * z * sharpness))
+        density = height - 0.5 * law.nu * beyond  # the tail is a power of the scale
     else:
-        density = -0.5 * exponent * (LOG_TWO_PI + x + residual * residual * exp(0 - x))
+        density = -0.5 * (LOG_TWO_PI + x + error * error)
     if sites.parts[t] == MEASUREMENT:
-        density += exponent * _log_measurement(law, load(sites.measurement, t), residual, x)
+        density += _log_measurement(law, load(sites.measurement, t), error, x)
     return density
 
 
 @inline
-def _log_measurement(law: Law, measurement: Lanes, residual: Lanes, x: Lanes) -> Lanes:
+def _log_measurement(law: Law, measurement: Lanes, error: Lanes, x: Lanes) -> Lanes:
     """Its density given the same row's return, which it rises with: so no day counts twice."""
-    expected = law.measure_offset + x + law.measure_size * log(1 + residual * residual * exp(0 - x))
+    expected = law.measure_offset + x + law.measure_size * log(1 + error * error)
     z = (measurement - expected) / law.measure_noise
     tail = (MEASURE_FREEDOM + 1) / 2 * log(1 + z * z / MEASURE_FREEDOM)
     return _MEASURE_HEIGHT - log(law.measure_noise) - tail
@@ -136,7 +167,7 @@ def site_approximation(sites: Sites, t: int, x: Lanes) -> Lanes:
 @inline
 def drift_mean(law: Law, form: Form, x: Lanes) -> Lanes:
     """The mean of the next state, less mu, before any leverage."""
-    if form.drift:
+    if is_given(form.drift):
         return x - law.mu + form.step * call_each(form.drift, x, law.mu, law.rate)
     return law.phi * (x - law.mu)
 
@@ -145,7 +176,7 @@ def drift_mean(law: Law, form: Form, x: Lanes) -> Lanes:
 def leverage_term(law: Law, form: Form, error: Lanes) -> Lanes:
     error = clip(error, -LARGEST_ERROR, LARGEST_ERROR)
     if form.heavy_tails:
-        error /= sqrt(1 + error * error / ERROR_PLATEAU**2)
+        error /= sqrt(1 + error * error * ERROR_PLATEAU**-2)
     return law.leverage * error
 
 
@@ -154,8 +185,7 @@ def next_mean(law: Law, sites: Sites, t: int, x: Lanes) -> Lanes:
     """The mean of x[t + 1] - mu, given x[t] and the return at t."""
     mean = drift_mean(law, sites.form, x)
     if sites.form.leverage and sites.parts[t]:
-        error = (load(sites.residual, t) - law.location) * exp(-0.5 * x)
-        mean += leverage_term(law, sites.form, error)
+        mean += leverage_term(law, sites.form, _error(law, sites, t, x))
     return mean
 
 
@@ -171,29 +201,38 @@ def step_variance(law: Law, sites: Sites, t: int) -> Lanes:
 
 @inline
 def is_linear(form: Form) -> bool:
-    return not (form.leverage or form.drift)
+    return not (form.leverage or is_given(form.drift))
 
 
 @inline
 def linearise(law: Law, sites: Sites, t: int) -> tuple[Lanes, Lanes]:
     """`next_mean` near the site approximation's centre, as an intercept and a slope in x - mu."""
-    if is_linear(sites.form):
-        return singles(0), law.phi
-    centre = load(sites.centre, t)
-    below, above = next_mean(law, sites, t, centre - 0.25), next_mean(law, sites, t, centre + 0.25)
-    slope = 2 * (above - below)
-    return 0.5 * (above + below) - slope * (centre - law.mu), slope
+    form, centre = sites.form, load(sites.centre, t)
+    intercept, slope = singles(0), law.phi
+    if is_given(form.drift):
+        below, above = drift_mean(law, form, centre - 0.25), drift_mean(law, form, centre + 0.25)
+        slope = 2 * (above - below)
+        intercept = 0.5 * (above + below) - slope * (centre - law.mu)
+    if form.leverage and sites.parts[t]:
+        error = _error(law, sites, t, centre)
+        push, square = leverage_term(law, form, error), error * error
+        fall = where(square < LARGEST_ERROR**2, 0.5 * push, 0)
+        if form.heavy_tails:
+            fall /= 1 + square * ERROR_PLATEAU**-2
+        intercept, slope = intercept + push + fall * (centre - law.mu), slope - fall
+    return intercept, slope
 
 
 @inline
-def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> None:
+def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> Lanes:
     """Fill `gain` and `pull` (time, 16), by a backward information filter, so that under q
 
     x[t] - mu ~ N(gain[t] (mean + pull[t]), gain[t] variance),
 
     where mean and variance are those that the model gives x[t] - mu after x[t - 1].
+    Returns the sum of the gains' logs.
     """
-    precision, shift = singles(0), singles(0)
+    precision, shift, product, doublings = singles(0), singles(0), singles(1), words(0)
     for t in range(len(gain) - 1, -1, -1):
         intercept, slope = linearise(law, sites, t)
         local = load(sites.precision, t)
@@ -205,6 +244,9 @@ def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> None:
         store(gain, t, shrink)
         store(pull, t, variance * shift)
         precision, shift = precision * shrink, shift * shrink
+        product, more = binary_parts(product * shrink)
+        doublings += more
+    return widen(log(product)) + math.log(2) * widen(from_signed(doublings))
 
 
 def continued(laws: Singles, sites: Sites, states: Singles, back: int = 1) -> Singles:
@@ -218,12 +260,12 @@ def following(
     """As `continued`, for several draws (groups, draws, 16) of the states. Also gives the mean of
     the next state, less mu, after each of them."""
     laws, means = laws.copy(), np.array(states, np.float32, order="C")
-    _continue(laws, sites, len(sites.exponent) - back, means)
+    continue_laws(laws, sites, len(sites.exponent) - back, means)
     return laws, means
 
 
 @kernel
-def _continue(laws: Singles, all_sites: Sites, t: int, states: Singles) -> None:
+def continue_laws(laws: Singles, all_sites: Sites, t: int, states: Singles) -> None:
     for group in range(len(laws)):
         law, sites = law_of(laws, group), sites_of(all_sites, group)
         for draw in range(states.shape[1]):

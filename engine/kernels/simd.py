@@ -203,9 +203,11 @@ def sqrt(_: Any, value: Any) -> Any:
 
 @_compiled
 def call_each(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
-    """Lane by lane, call the C function of three floats that is at this address."""
+    """Lane by lane, call the C function of three floats that is at this address, if `is_given`."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if address == types.none:
+            return values[1]
         kind = ir.FunctionType(ir.FloatType(), [ir.FloatType()] * 3)
         function, result = builder.inttoptr(values[0], kind.as_pointer()), values[1]
         for lane in map(_lane, range(LANES)):
@@ -213,7 +215,13 @@ def call_each(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
             result = builder.insert_element(result, builder.call(function, given), lane)
         return result
 
-    return _SINGLES(types.intp, _SINGLES, _SINGLES, _SINGLES), emit
+    return _SINGLES(address, _SINGLES, _SINGLES, _SINGLES), emit
+
+
+@_compiled
+def is_given(_: Any, value: Any) -> Any:
+    """Whether it is not None. That is known when compiling, so the other branch is left out."""
+    return types.boolean(value), lambda *_: ir.Constant(ir.IntType(1), value != types.none)
 
 
 def _conversion(source: _Vector, target: _Vector, instruction: str) -> Callable[..., Lanes]:

@@ -22,6 +22,7 @@ from tempervol.engine.kernels.process import (
 from tempervol.engine.kernels.simd import LANES, Lanes, doubles, load, singles, sqrt, store, widen
 from tempervol.engine.kernels.threads import launch
 
+MOST_ROUNDS, TOLERANCE = 60, 1e-2  # for a guide that a whole cloud shares
 _MEMORY = 0.9  # of the local average that the states start from
 
 
@@ -36,12 +37,12 @@ def fit_site_approximations(
     groups, steps, _ = variances.shape
     bounds = np.empty((groups, LANES))
     inputs = laws, sites, variances, rounds, tolerance, fresh, bounds
-    launch(_fit, groups, 2 * variances.size, *inputs, scratch=[(2, steps)])
+    launch(fit_groups, groups, 2 * variances.size, *inputs, scratch=[(2, steps)])
     return bounds.ravel()
 
 
 @kernel
-def _fit(
+def fit_groups(
     first: int,
     stop: int,
     laws: Singles,

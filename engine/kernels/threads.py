@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tempervol.engine.arrays import Array
+from tempervol.engine.kernels.compiler import kernel
 from tempervol.engine.kernels.interruption import interruptible, look_up
 from tempervol.engine.kernels.simd import LANES
 
@@ -42,14 +43,14 @@ def set_threads(count: int | None = None) -> None:
 
 
 def launch(
-    kernel: Callable[..., None],
+    function: Callable[..., None],
     groups: int,
     steps: int,
     *inputs: Any,
     scratch: Sequence[tuple[int, ...]] = (),
     scratch_type: DTypeLike = np.float32,
 ) -> None:
-    """Call `kernel(first, stop, *inputs, *scratch)` on ranges that cover the groups.
+    """Call a kernel `function(first, stop, *inputs, *scratch)` on ranges that cover the groups.
 
     `steps` is the size of the whole task. Each thread gets its own scratch arrays, of the given
     shapes with 16 lanes as a last axis.
@@ -57,7 +58,7 @@ def launch(
     threads = _affordable(groups, steps)
     if threads == 1 and steps < _STEPS_A_PIECE:
         look_up()
-        kernel(0, groups, *inputs, *[_aligned(shape, scratch_type) for shape in scratch])
+        function(0, groups, *inputs, *[_aligned(shape, scratch_type) for shape in scratch])
         return
     pieces = min(steps // _STEPS_A_THREAD, threads * _PIECES_A_THREAD) if threads > 1 else 1
     size = -(-groups // max(pieces, steps // _STEPS_A_PIECE))
@@ -68,7 +69,7 @@ def launch(
         work = [_aligned(shape, scratch_type) for shape in scratch]
         for first in starts:
             look_up()
-            kernel(first, min(first + size, groups), *inputs, *work)
+            function(first, min(first + size, groups), *inputs, *work)
 
     _together(drain, threads)
 
@@ -76,8 +77,14 @@ def launch(
 def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Empty lanes that start on a cache line. A row that straddles two is slower to read back."""
     room = np.empty((math.prod(shape) + 1) * LANES, dtype)
-    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
+    first = to_next_line(room)
     return room[first : first + len(room) - LANES].reshape(*shape, LANES)
+
+
+@kernel
+def to_next_line(room: Array) -> int:
+    """The index of the first item that starts a cache line."""
+    return int((_CACHE_LINE - 1 - np.intp(room.ctypes.data - 1) % _CACHE_LINE) // room.itemsize)
 
 
 def each(function: Callable[[int], Result], count: int, steps: int) -> list[Result]:

@@ -9,58 +9,55 @@ import numpy as np
 
 from tempervol.engine.arrays import Floats, Singles, Words
 from tempervol.engine.kernels.compiler import inline, kernel
-from tempervol.engine.kernels.elementary import log
 from tempervol.engine.kernels.generator import fill_normal, seed_streams
 from tempervol.engine.kernels.process import (
     Law,
     Sites,
     law_of,
-    log_likelihood,
     look_ahead,
-    next_mean,
+    observe,
     sites_of,
     step_variance,
 )
-from tempervol.engine.kernels.simd import LANES, Lanes, doubles, load, sqrt, store, where, widen
+from tempervol.engine.kernels.simd import LANES, Lanes, load, sqrt, store, where, widen
 from tempervol.engine.kernels.threads import launch
 
 
 @inline
-def whiten(law: Law, sites: Sites, path: Singles, noise: Singles, work: Singles) -> Lanes:
-    """Fill `noise` from `path`, and return the log weight. `work` is (2 or more, time, 16)."""
-    gain, pull = work[0], work[1]
-    look_ahead(law, sites, gain, pull)
-    total, mean = doubles(0), law.first_mean
-    for t in range(len(path)):
-        x, shrink, variance = load(path, t), load(gain, t), step_variance(law, sites, t)
-        z = (x - law.mu - shrink * (mean + load(pull, t))) / sqrt(shrink * variance)
-        store(noise, t, z)
-        prior_over_q = _log_prior_over_q(x - law.mu - mean, variance, shrink, z)
-        total += widen(prior_over_q + log_likelihood(law, sites, t, x))
-        mean = next_mean(law, sites, t, x)
-    return total
+def whiten_step(
+    law: Law, sites: Sites, guide: Singles, t: int, mean: Lanes, x: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The noise of x[t], its term in the log weight, and the `mean` of the next state.
+
+    `guide` starts with the gain and the pull. The term lacks half the log of the gain.
+    """
+    shrink, variance = load(guide[0], t), step_variance(law, sites, t)
+    z = (x - law.mu - shrink * (mean + load(guide[1], t))) / sqrt(shrink * variance)
+    density, following = observe(law, sites, t, x)
+    shock = x - law.mu - mean
+    return z, density + 0.5 * (z * z - shock * shock * (1 / variance)), following
 
 
 @inline
-def colour(law: Law, sites: Sites, path: Singles, work: Singles) -> Lanes:
-    """Turn the noise in `path` into states, and return the log weight."""
-    gain, pull = work[0], work[1]
-    look_ahead(law, sites, gain, pull)
-    total, mean = doubles(0), law.first_mean
-    for t in range(len(path)):
-        z, shrink, variance = load(path, t), load(gain, t), step_variance(law, sites, t)
-        centred = shrink * mean + (shrink * load(pull, t) + sqrt(shrink * variance) * z)
-        x = law.mu + centred
-        store(path, t, x)
-        prior_over_q = _log_prior_over_q(centred - mean, variance, shrink, z)
-        total += widen(prior_over_q + log_likelihood(law, sites, t, x))
-        mean = next_mean(law, sites, t, x)
-    return total
+def colour_step(
+    law: Law, sites: Sites, guide: Singles, t: int, mean: Lanes, z: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """As `whiten_step`, but from the noise to the state."""
+    shrink, variance = load(guide[0], t), step_variance(law, sites, t)
+    centred = shrink * mean + (shrink * load(guide[1], t) + sqrt(shrink * variance) * z)
+    density, following = observe(law, sites, t, law.mu + centred)
+    shock = centred - mean
+    return law.mu + centred, density + 0.5 * (z * z - shock * shock * (1 / variance)), following
 
 
 @inline
-def _log_prior_over_q(shock: Lanes, variance: Lanes, shrink: Lanes, z: Lanes) -> Lanes:
-    return 0.5 * (log(shrink) + z * z - shock * shock / variance)
+def log_weight(law: Law, sites: Sites, path: Singles, guide: Singles) -> Lanes:
+    """`guide` is working space, shaped (2 or more, time, 16)."""
+    total, mean = 0.5 * look_ahead(law, sites, guide[0], guide[1]), law.first_mean
+    for t in range(len(path)):
+        _, term, mean = whiten_step(law, sites, guide, t, mean, load(path, t))
+        total += widen(term)
+    return total
 
 
 def draw_paths(laws: Singles, sites: Sites, rng: np.random.Generator) -> Singles:
@@ -79,18 +76,23 @@ def _draw(
     sites: Sites,
     streams: Words,
     paths: Singles,
-    work: Singles,
+    guide: Singles,
 ) -> None:
     for group in range(first, stop):
-        fill_normal(streams[group], paths[group])
-        colour(law_of(laws, group), sites_of(sites, group), paths[group], work)
+        law, own, path = law_of(laws, group), sites_of(sites, group), paths[group]
+        fill_normal(streams[group], path)
+        look_ahead(law, own, guide[0], guide[1])
+        mean = law.first_mean
+        for t in range(len(path)):
+            x, _, mean = colour_step(law, own, guide, t, mean, load(path, t))
+            store(path, t, x)
 
 
 def weigh_paths(laws: Singles, sites: Sites, paths: Singles) -> Floats:
     """The log weights, one a lane. With no site approximations they are the log likelihoods."""
     groups, steps, _ = paths.shape
     weights = np.empty((groups, LANES))
-    launch(_weigh, groups, paths.size, laws, sites, paths, weights, scratch=[(3, steps)])
+    launch(_weigh, groups, paths.size, laws, sites, paths, weights, scratch=[(2, steps)])
     return weights.ravel()
 
 
@@ -106,7 +108,7 @@ def _weigh(
 ) -> None:
     for group in range(first, stop):
         law = law_of(laws, group)
-        store(weights, group, whiten(law, sites_of(sites, group), paths[group], work[2], work))
+        store(weights, group, log_weight(law, sites_of(sites, group), paths[group], work))
 
 
 def transport_paths(
@@ -130,7 +132,7 @@ def transport_paths(
         paths,
         thresholds,
         gains,
-        scratch=[(3, steps)],
+        scratch=[(2, steps), (2, steps), (steps,)],
     )
     return gains.ravel()
 
@@ -146,12 +148,21 @@ def _transport(
     paths: Singles,
     thresholds: Floats,
     gains: Floats,
-    work: Singles,
+    old_guide: Singles,
+    new_guide: Singles,
+    moved: Singles,
 ) -> None:
     for group in range(first, stop):
-        path, moved = paths[group], work[2]
-        before = whiten(law_of(old_laws, group), sites_of(old_sites, group), path, moved, work)
-        gain = colour(law_of(new_laws, group), sites_of(new_sites, group), moved, work) - before
+        old_law, old, path = law_of(old_laws, group), sites_of(old_sites, group), paths[group]
+        new_law, new = law_of(new_laws, group), sites_of(new_sites, group)
+        gain = 0.5 * look_ahead(new_law, new, new_guide[0], new_guide[1])
+        gain -= 0.5 * look_ahead(old_law, old, old_guide[0], old_guide[1])
+        old_mean, new_mean = old_law.first_mean, new_law.first_mean
+        for t in range(len(path)):
+            z, before, old_mean = whiten_step(old_law, old, old_guide, t, old_mean, load(path, t))
+            x, after, new_mean = colour_step(new_law, new, new_guide, t, new_mean, z)
+            store(moved, t, x)
+            gain += widen(after) - widen(before)
         store(gains, group, gain)
         adopt(gain > load(thresholds, group), moved, path)
 

@@ -150,8 +150,8 @@ class EnsembleFit(OneSeriesFit):
         """The sum of the pooled log predictives. A batch counts as its members' mean evidence."""
         return self._log_evidence
 
-    def parameters(self) -> dict[str, Summary]:
-        named = ((name, fit.parameters()) for name, fit in self.members.items())
+    def _estimates(self) -> dict[str, list[float]]:
+        named = ((name, fit._estimates()) for name, fit in self.members.items())
         return {f"{name}.{key}": each for name, own in named for key, each in own.items()}
 
     def draws(self) -> tuple[dict[str, Floats], Floats]:

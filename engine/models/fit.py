@@ -23,7 +23,7 @@ from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast import min_variance
 from tempervol.engine.forecast.joint import JointForecast, Portfolio
 from tempervol.engine.forecast.mixture import Mixture
-from tempervol.engine.forecast.summaries import Summary, summarise
+from tempervol.engine.forecast.summaries import Ranking, Summary, summary_of
 from tempervol.engine.lazy import cached_property
 from tempervol.engine.models.display import FitSummary, call_of, summary_table
 from tempervol.engine.smc.streams import Streams
@@ -181,7 +181,7 @@ class Model(ABC, Generic[FitType]):
             rows.measurements is None or data.measures is not None,
             "measurements need a model with a measure",
         )
-        return data.as_rounded(np.array([name in named for name in self.series_names]))
+        return data.as_rounded(np.isin(self.series_names, named)) if named else data
 
     def _future(self, covariates: ArrayLike | None, steps: int) -> Floats:
         """The covariates of the steps ahead, shaped (steps, covariates)."""
@@ -244,7 +244,7 @@ class Fit(ABC):
         """The next step's forecast in brief. None until something has been learned, and for a
         model with covariates."""
         known = self._informed and not self.model.covariate_names
-        return Outlook.of(self.predictive()) if known else None
+        return Outlook.of(self._next_law()) if known else None
 
     @property
     def active_series(self) -> list[str]:
@@ -268,8 +268,7 @@ class Fit(ABC):
         """Reasons to doubt the forecasts. `intraday` excuses very small returns."""
 
     def parameters(self) -> dict[str, Summary]:
-        draws, weights = self.draws()
-        return dict(zip(draws, summarise(np.array([*draws.values()]), weights), strict=True))
+        return {name: summary_of(row) for name, row in self._estimates().items()}
 
     def summary(self) -> FitSummary:
         """The parameters, the next forecast and any warnings, to print."""
@@ -433,6 +432,14 @@ class Fit(ABC):
     @abstractmethod
     def _trajectories(self, covariates: Floats, paths: int, rng: np.random.Generator) -> Floats:
         """As `simulate`, with one step for each row of `covariates`."""
+
+    def _estimates(self) -> dict[str, list[float]]:
+        """`parameters` as plain rows of numbers."""
+        draws, weights = self.draws()
+        return dict(zip(draws, Ranking.of(np.array([*draws.values()])).rows(weights), strict=True))
+
+    def _next_law(self) -> Mixture:
+        return self.predictive()
 
     def _weight_spread(self, joint: Any, lower: float, upper: float) -> Sequence[Summary]:
         """Of each active series' minimum-variance weight, over draws of the covariance."""

@@ -96,6 +96,9 @@ class OneSeriesFit(Fit):
         usual = horizon == 1 and not covariates.size
         return SingleSeries(self._next if usual else self._predict(horizon, cumulative, covariates))
 
+    def _next_law(self) -> Mixture:
+        return self._next
+
     @cached_property
     def _next(self) -> Mixture:
         return self._predict(1, False, np.empty((1, 0)))

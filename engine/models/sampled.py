@@ -187,8 +187,9 @@ class SampledModel(Model[CloudFitType], Generic[CloudFitType]):
     ) -> CloudFitType: ...
 
     def _wrap(self, cloud: Cloud, data: Data, recoveries: int) -> CloudFitType:
-        position = {"t": len(data), "informed": data.informative.any(), "recoveries": recoveries}
-        notes = {name: np.asarray(value) for name, value in position.items()} | self._notes(data)
+        notes = self._notes(data)
+        notes["t"], notes["recoveries"] = np.array(len(data)), np.array(recoveries)
+        notes["informed"] = np.array(np.count_nonzero(data.informative) > 0)
         return self._new_fit(cloud, notes, data)
 
     @one_blas_thread()

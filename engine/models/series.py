@@ -17,13 +17,20 @@ from tempervol.engine.evaluation import warnings
 from tempervol.engine.evaluation.scores import Score
 from tempervol.engine.evaluation.warnings import ModelWarning
 from tempervol.engine.forecast.mixture import Mixture
-from tempervol.engine.forecast.prediction import NO_BASELINE, ProcessHead, predict_step, predict_sum
-from tempervol.engine.forecast.summaries import Summary, summarise
+from tempervol.engine.forecast.prediction import (
+    NO_BASELINE,
+    ProcessHead,
+    predict_next,
+    predict_step,
+    predict_sum,
+)
+from tempervol.engine.forecast.summaries import Ranking, Summary, summarise
 from tempervol.engine.kernels.baseline import OPENING_RETURNS, Baseline, Rule
 from tempervol.engine.kernels.seasonality import Pattern
 from tempervol.engine.models.one_series import OneSeriesFit, OneSeriesModel
 from tempervol.engine.models.sampled import CloudFit, SampledModel
 from tempervol.engine.models.scaling import Scaling
+from tempervol.engine.samplers import ordinary_row
 from tempervol.engine.smc.cloud import Cloud
 from tempervol.engine.smc.streams import LazyGenerator
 from tempervol.engine.smc.tempering import OnStage, TemperingResult
@@ -41,6 +48,15 @@ class SeriesFit(CloudFit, OneSeriesFit):
     def log_evidence(self) -> float:
         return float(self._notes.get("return_evidence", self._cloud.log_evidence))
 
+    def _estimates(self) -> dict[str, list[float]]:
+        """From one full move to the next, only the weights of the draws change."""
+        names, ranking = self._cloud.once("ranking", self._ranking)
+        return dict(zip(names, ranking.rows(self._cloud.weights), strict=True))
+
+    def _ranking(self, parameters: Floats) -> tuple[list[str], Ranking]:
+        draws = self.model._named(parameters, self._cloud.weights)
+        return [*draws], Ranking.of(np.array([*draws.values()]))
+
     def _smoothed(self, first: int, last: int | None, size: float) -> list[Summary]:
         roots = size * self.model._scaling(self._data).roots[:, None]
         volatilities = (
@@ -57,7 +73,12 @@ class SeriesFit(CloudFit, OneSeriesFit):
         return [*found, *warnings.review_prior(data, model._priors.mu)]
 
     def _predict(self, horizon: int, cumulative: bool, covariates: Floats) -> Mixture:
-        cloud, rng = self._cloud, LazyGenerator(self._forecast_rng)
+        cloud, structure = self._cloud, self.model._structure
+        if horizon == 1 and ordinary_row.is_plain(structure):
+            scale = self._scale * (self._pattern(1)[0] if self.model.seasonality else 1.0)
+            process, lead = structure.processes[0], self._notes["lead"]
+            return predict_next(process, ordinary_row.laws_of(process, cloud), cloud, lead, scale)
+        rng = LazyGenerator(self._forecast_rng)
         head, pattern = self._head(0, cloud.parameters, cloud.ends[0]), self._pattern(horizon)
         weights, locations = self._means(horizon, cumulative, covariates, rng)
         if not cumulative:
@@ -143,6 +164,8 @@ class SeriesModel(SampledModel[SeriesFit], OneSeriesModel[SeriesFit]):
         require(values.ndim == 1, f"returns must be one series, not of shape {values.shape}")
         covariates = check_covariates(rows.covariates, self.covariate_names, ~np.isnan(values))
         data = Data.of(values, covariates, rows.times)
+        if not (self.measure or self.seasonality):
+            return data
         return replace(
             data,
             measures=variances(self.measure, rows.measurements, values, self._per_percent),
@@ -177,19 +200,27 @@ class SeriesModel(SampledModel[SeriesFit], OneSeriesModel[SeriesFit]):
         return Scaling.of(data, self._rule)
 
     def _likelihood(self, data: Data) -> tuple[Likelihood, Floats]:
-        likelihood, jacobians = super()._likelihood(data)
-        roots = self._scaling(data).roots
+        """It is worked out once for all the rows of an update."""
+        whole, key = data.whole or data, (self._rule, self._log_unit, self._is_measured)
+        if key not in whole.memo:
+            whole.memo[key] = self._standardised(whole)
+        likelihood, jacobians = whole.memo[key]
+        return likelihood[: len(data)], jacobians[: len(data)]
+
+    def _standardised(self, data: Data) -> tuple[Likelihood, Floats]:
+        roots, logs = self._scaling(data).roots, None
         if self._is_measured and data.measures is not None:
-            likelihood = replace(likelihood, measurements=np.log(data.measures / roots**2))
-        if not (self._rule.power or self.seasonality):
-            return likelihood, jacobians
-        standardised = replace(likelihood, values=data.values / roots)
-        return standardised, jacobians - np.log(roots) * data.informative
+            logs = np.log(data.measures / roots**2)
+        exponents = data.informative.astype(float)
+        values, jacobians = data.values, self._log_unit * exponents
+        if self._rule.power or self.seasonality:
+            values, jacobians = values / roots, jacobians - np.log(roots) * exponents
+        return Likelihood(exponents, values, data.covariates, data.informative, logs), jacobians
 
     def _notes(self, data: Data) -> dict[str, Array]:
-        scaling = self._scaling(data)
-        lead = [data.informative[-1], data.values[-1] / scaling.roots[-1]] if len(data) else [0, 0]
-        return {"lead": np.array(lead, float), **scaling.notes}
+        scaling, last = self._scaling(data), len(data) - 1
+        lead = [0, 0] if last < 0 else [data.informative[-1], data.values[-1] / scaling.roots[last]]
+        return {"lead": np.array(lead, float), **scaling.notes(data)}
 
     def _new_fit(self, cloud: Cloud, notes: Mapping[str, Array], data: Data | None) -> SeriesFit:
         return SeriesFit(self, cloud, notes, data)

@@ -58,7 +58,7 @@ class TunedVariant(Variant):
     def update(
         self, cloud: Cloud, likelihood: Likelihood, streams: Streams, on_stage: OnStage | None
     ) -> TemperingResult:
-        if ordinary_row.suits(self, likelihood) and (
+        if ordinary_row.suits(self, cloud, likelihood) and (
             quick := ordinary_row.absorb(self, cloud, likelihood, streams)
         ):
             if on_stage:
@@ -84,7 +84,7 @@ class TunedVariant(Variant):
         return replace(tempered, cloud=self.renew(tempered.cloud, likelihood, streams.finish()))
 
     def renew(self, cloud: Cloud, likelihood: Likelihood, rng: np.random.Generator) -> Cloud:
-        """The ordinary move: conditional SMC on the recent states alone."""
+        """Conditional SMC on the recent states alone."""
         structure, window = self.structure, windows.recent(cloud, likelihood)
         structure.condition(window, rng, learn=False)
         streams = [seed_streams(rng, len(window.paths[0])) for _ in structure.processes]

@@ -1,20 +1,19 @@
 """The weighted sample of parameters and paths."""
 
 import math
-from collections.abc import Mapping, Sequence
-from copy import copy
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from tempervol.engine.arrays import Array, Floats, Indices, Singles
-from tempervol.engine.kernels.elementary import EXP_LIMIT
 from tempervol.engine.kernels.threads import each
+from tempervol.engine.kernels.weighted_draws import examine
 from tempervol.engine.lazy import cached_property
 from tempervol.engine.smc.paths import Paths
 
-_NO_SPREAD = 1e-7  # as a share of a parameter's size: what single precision can tell apart
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Cloud:
     paths: tuple[Paths, ...]  # one for each latent process
     ends: Singles  # (processes, draws, particles): draws of the last states, to forecast from
     log_evidence: float
+    _memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def equally_weighted(cls, parameters: Floats, paths: Sequence[Paths]) -> Self:
@@ -71,24 +71,35 @@ class Cloud:
     @property
     def diversity(self) -> float:
         """The ESS when particles with the same parameters count as one."""
-        _, families = np.unique(self.parameters.sum(axis=0), return_inverse=True)
-        return float(1 / np.square(np.bincount(families, self.weights)).sum())
+        shares = np.bincount(self.once("families", _families), self.weights)
+        return float(1 / shares.dot(shares))
 
-    @cached_property
+    @property
     def is_finite(self) -> bool:
-        parts = self.parameters, self.weights, self.ends
-        return math.isfinite(self.log_evidence) and all(np.isfinite(part).all() for part in parts)
+        return math.isfinite(self.log_evidence) and self._findings[0]
 
-    @cached_property
+    @property
     def has_collapsed(self) -> bool:
         """Whether it cannot be a posterior, whatever its ESS: it is not finite, its states have
         run beyond any volatility, or its particles agree on a parameter to the last digits."""
-        if not self.is_finite:
-            return True
-        astray = (np.abs(self.ends) > EXP_LIMIT).any(axis=(0, 1))
-        means = self.parameters @ self.weights
-        variances = np.square(self.parameters - means[:, None]) @ self.weights
-        return bool(self.weights @ astray > 0.5 or (variances <= (_NO_SPREAD * means) ** 2).any())
+        return not self.is_finite or self._findings[1]
+
+    @cached_property
+    def _findings(self) -> tuple[bool, bool]:
+        parameters, ends = np.ascontiguousarray(self.parameters), np.ascontiguousarray(self.ends)
+        return examine(parameters, self.weights, ends)
+
+    def once(self, name: str, work_out: Callable[[Floats], Value]) -> Value:
+        """What follows from the parameters alone. It passes on to the cloud `after_row`."""
+        if name not in self._memo:
+            self._memo[name] = work_out(self.parameters)
+        return self._memo[name]  # type: ignore[no-any-return]
+
+    def after_row(self, log_weights: Floats, paths: Paths, ends: Singles, gain: float) -> Self:
+        """Of one process, after a row that left the parameters as they were."""
+        cloud = type(self)(self.parameters, log_weights, (paths,), ends, self.log_evidence + gain)
+        object.__setattr__(cloud, "_memo", self._memo)
+        return cloud
 
     def reweighted(self, log_increments: Floats) -> Self:
         log_weights = self.log_weights + log_increments
@@ -101,8 +112,8 @@ class Cloud:
 
     def plus_evidence(self, log_factor: float) -> Self:
         """It keeps what has been worked out of the particles."""
-        cloud = copy(self)
-        object.__setattr__(cloud, "log_evidence", self.log_evidence + log_factor)
+        cloud = object.__new__(type(self))
+        vars(cloud).update(vars(self), log_evidence=self.log_evidence + log_factor)
         return cloud
 
     def resampled(self, ancestors: Indices) -> Self:
@@ -118,3 +129,7 @@ class Cloud:
 
 def _equal(particles: int) -> Floats:
     return np.full(particles, -np.log(particles))
+
+
+def _families(parameters: Floats) -> Indices:
+    return np.unique(parameters.sum(axis=0), return_inverse=True)[1]

@@ -15,10 +15,10 @@ import numba
 import numpy as np
 
 from tempervol.engine.arrays import Floats, Indices, Singles
-from tempervol.engine.distributions.error_laws import SkewT
 from tempervol.engine.distributions.parameter_priors import Independent, ParameterPrior
 from tempervol.engine.distributions.priors import Priors
 from tempervol.engine.errors import InvalidInputError
+from tempervol.engine.kernels.error_laws import SKEW_T, skew_t
 from tempervol.engine.kernels.layout import flat, shared, to_lanes
 from tempervol.engine.kernels.process import Form, Law, Sites, continued
 from tempervol.engine.kernels.simd import LANES
@@ -73,7 +73,7 @@ class VolatilityProcess:
 
     @cached_property
     def form(self) -> Form:
-        address = _compiled(self.drift).address if self.drift else 0
+        address = _compiled(self.drift).address if self.drift else None
         return Form("nu" in self.prior.names, "rho" in self.prior.names, address, 1 / self.stride)
 
     @property
@@ -111,12 +111,17 @@ class VolatilityProcess:
     ) -> Singles:
         """The kernels' laws for a path that starts the series, or that follows the states
         `previous`, at which `lead` was observed."""
+        laws = self.table(parameters)
+        return (
+            laws.copy() if previous is None else continued(laws, self.sites(lead), flat(previous))
+        )
+
+    def table(self, parameters: Floats) -> Singles:
+        """The laws for a path that starts the series. They are shared: do not change them."""
         key, laws = self._last_laws[0]
-        if key != (given := parameters.tobytes()):  # an update asks for the same ones many times
+        if key != (given := parameters.tobytes()):  # a move asks for the same ones many times
             self._last_laws[0] = _, laws = given, self._tabulate(parameters)
-        if previous is None:
-            return laws.copy()
-        return continued(laws, self.sites(lead), flat(previous))
+        return laws
 
     @cached_property
     def _last_laws(self) -> list[tuple[bytes | None, Singles]]:
@@ -129,7 +134,7 @@ class VolatilityProcess:
         if "rho" in named:
             rows["leverage"] = np.clip(named["rho"], -0.999, 0.999) * np.sqrt(tau2)
         if shape := self.shape(parameters):
-            rows |= vars(SkewT(*shape))
+            rows |= zip(SKEW_T, skew_t(*shape), strict=True)
         table = np.zeros((len(ROW), len(mu)), np.float32)
         for name, row in rows.items():
             table[ROW[name]] = row
@@ -146,10 +151,6 @@ class VolatilityProcess:
             residuals, measurements = (a.repeat(self.stride, 1) for a in (residuals, measurements))
         nothing = np.zeros((1, len(exponents), LANES), np.float32)
         return Sites(self.form, exponents, parts, residuals, measurements, *[nothing] * 3)
-
-    @cached_property
-    def unseen_row(self) -> Sites:
-        return self.sites(NOTHING)
 
     def at_returns(self, path: Singles) -> Singles:
         """The states that scale a return."""
@@ -176,4 +177,4 @@ def _compiled(drift: Drift) -> Any:
 
 def typical_log_variance(squares: Floats) -> float:
     """A moment estimate of mu from squared returns."""
-    return float(np.log(squares + 1e-30).mean()) + 1.27  # a squared normal's log has mean -1.27
+    return float(np.log(squares + 1e-30).sum()) / len(squares) + 1.27  # log chi-square's mean

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING, Literal, Self, get_args
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
 import numpy as np
 
@@ -46,7 +46,8 @@ class Likelihood:
         return len(self.values)
 
     def __getitem__(self, rows: slice) -> Self:
-        return type(self)(**{k: a[rows] for k, a in vars(self).items() if a is not None})
+        parts: list[Any] = [each if each is None else each[rows] for each in vars(self).values()]
+        return type(self)(*parts)
 
     @property
     def observed(self) -> Observed:

@@ -11,12 +11,16 @@ from tempervol.engine.kernels.layout import group_count
 from tempervol.engine.kernels.particle_filter import Filter
 from tempervol.engine.kernels.process import Sites
 from tempervol.engine.kernels.simd import LANES
-from tempervol.engine.kernels.site_approximations import fit_site_approximations
+from tempervol.engine.kernels.site_approximations import (
+    MOST_ROUNDS,
+    TOLERANCE,
+    fit_site_approximations,
+)
 from tempervol.engine.structures.process import VolatilityProcess, typical_log_variance
 from tempervol.engine.variational.student import Student
 
-_MOST_ROUNDS, _ROUNDS_A_PARTICLE = 60, 2
-_FEWEST_WITH_A_MEAN = 10
+_ROUNDS_A_PARTICLE = 2
+FEWEST_WITH_A_MEAN = 10
 _WIDEST = 100.0  # the variance of a state under q
 
 
@@ -43,8 +47,10 @@ class Guide:
 def shared_guide(process: VolatilityProcess, law: Singles, sites: Sites) -> Guide:
     """One guide for the whole cloud, whose particles all observe the same residuals."""
     guide, older = Guide.blank(sites, 1), np.count_nonzero(sites.exponent[:-1])
-    if "mean" not in process.prior.names or older >= _FEWEST_WITH_A_MEAN:
-        fit_site_approximations(law, guide.sites, guide.variances, _MOST_ROUNDS, 1e-2, fresh=True)
+    if "mean" not in process.prior.names or older >= FEWEST_WITH_A_MEAN:
+        fit_site_approximations(
+            law, guide.sites, guide.variances, MOST_ROUNDS, TOLERANCE, fresh=True
+        )
     return guide
 
 
@@ -70,7 +76,7 @@ def approximate_posterior(process: VolatilityProcess, sites: Sites) -> Student:
         free = origin + scale * (point[:, None] + stencil)
         laws, fresh = process.laws(prior.natural(free)), not guide.variances.any()
         bounds = fit_site_approximations(
-            laws, guide.sites, guide.variances, _MOST_ROUNDS, 2e-3, fresh=fresh
+            laws, guide.sites, guide.variances, MOST_ROUNDS, 2e-3, fresh=fresh
         )
         costs = -bounds[: free.shape[1]] - prior.log_density(free)
         if not (np.isfinite(costs).all() and guide.variances.max() < _WIDEST):

@@ -76,7 +76,7 @@ def assert_holds(now, then):
         assert now == pytest.approx(then)
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.2.0-final", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.2.0-final", "0.3.0", "0.3.0-final"])
 def test_it_serves_what_it_served_and_takes_a_row_and_a_correction(release, tmp_path):
     database = tmp_path / "kept.db"
     database.write_bytes(gzip.decompress((FOLDER / f"{release}.db.gz").read_bytes()))
@@ -85,6 +85,10 @@ def test_it_serves_what_it_served_and_takes_a_row_and_a_correction(release, tmp_
         for url, answer in answers.items():
             assert_holds(ok(client.get(url)), answer)
         for name in {url.split("/")[3] for url in answers}:
+            latest = ok(client.get(f"/v1/models/{name}/posterior/history"))["items"][-1]
+            assert_holds(
+                latest["parameters"], answers[f"/v1/models/{name}/posterior"]["parameters"]
+            )
             url = f"/v1/models/{name}/observations"
             assert 0 < ok(client.post(url, json=row(name, 40)))["results"][0]["u"] < 1
             results = ok(client.put(f"{url}/3", json={**row(name, 0), "time": None}))["results"]

@@ -32,7 +32,7 @@ from tempervol.service.analysis.heads import head
 from tempervol.service.analysis.history import scored_rows
 from tempervol.service.analysis.set_shocks import set_shocks
 from tempervol.service.analysis.snapshot import Pinned, pinned
-from tempervol.service.analysis.verdicts import judge
+from tempervol.service.analysis.verdicts import diagnostics_of, judge
 from tempervol.service.context import Service
 from tempervol.service.errors import ConflictError, InvalidError
 from tempervol.service.lifecycle import catalog
@@ -97,7 +97,11 @@ def _of_model(
     window = _ROWS_OF_A_PANEL if "series" in model else _ROWS_OF_A_SERIES
     after = max(model["observations"] - window, 0)
     tested = backtest(service, model_id, BacktestQuery(level=query.level)).model_dump(mode="json")
-    diagnostics = record.calibration(service, model_id, 0, _LAGS, None).model_dump(mode="json")
+    if charts:
+        diagnostics = record.calibration(service, model_id, 0, _LAGS, None).model_dump(mode="json")
+    else:
+        scored = scored_rows(service.connection, service.model, 0)
+        diagnostics = diagnostics_of([result.get("v") for _, result, _ in scored])
     rows = scored_rows(service.connection, service.model, 0)
     probes = Probes.of(rows, model["series"]) if "series" in model else None
     whole = {
@@ -222,8 +226,9 @@ def _learning(service: Pinned, model: Json, parameters: Json, after: int) -> Jso
         for t, time, past in observations.posteriors(service.connection, stored.key, row - 1, 1):
             found["t"].append(t)
             found["time"].append(time)
+            estimates = posterior.parameters_in(past)
             for name, (line, probability) in product(names, _LINES.items()):
-                quantiles = past["parameters"][name]["quantiles"]
+                quantiles = estimates[name]["quantiles"]
                 found["paths"][name][line].append(_rounded(quantiles[probability]))
     return found
 

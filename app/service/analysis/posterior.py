@@ -1,8 +1,10 @@
 """What the model has learned: its parameters, and the path of the volatility."""
 
+from typing import Any
+
 from pydantic import Field
 
-from tempervol.engine import FactorFit, SwitchingFit
+from tempervol.engine import FactorFit, SwitchingFit, snapshots
 from tempervol.engine.evaluation.scores import BAND
 from tempervol.service.analysis.forecasts import chosen_series
 from tempervol.service.context import Service
@@ -73,8 +75,20 @@ def history(
     with service.reading(model_id) as (connection, model):
         after = t_until(connection, model, after)
         rows = observations.posteriors(connection, model.key, after, limit + 1)
-    items = [PastPosterior(t=t, time=time, **stored) for t, time, stored in rows[:limit]]
+    items = [
+        PastPosterior(
+            t=t, time=time, log_evidence=stored["log_evidence"], parameters=parameters_in(stored)
+        )
+        for t, time, stored in rows[:limit]
+    ]
     return Listing(items, items[-1].t if len(rows) > limit else None, stamp(model))
+
+
+def parameters_in(stored: dict[str, Any]) -> dict[str, Any]:
+    """Of the posterior that is kept with a row. Release 0.2 kept them as they are served."""
+    if "estimates" not in stored:
+        return dict(stored["parameters"])
+    return {name: estimate(snapshots.summary_of(row)) for name, row in stored["estimates"].items()}
 
 
 def draws(service: Service, model_id: str, after: int, limit: int) -> Listing[dict[str, float]]:

@@ -5,9 +5,13 @@ below 1%, and between the two it is only borderline.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+import numpy as np
+
+from tempervol.engine import TooLittleDataError
+from tempervol.engine.evaluation.diagnostics import check_normal
 from tempervol.engine.evaluation.probes import FEWEST_ROWS, Probe, Probes
 from tempervol.ingest.faults import SETTLED
 
@@ -106,6 +110,14 @@ def judge(
     if doubts:
         return Verdict("caution", "Use with care", " ".join([record, *doubts]), checks)
     return Verdict("sound", "It has held up", f"{record} No test rejects the model.", checks)
+
+
+def diagnostics_of(scores: Sequence[float | None]) -> dict[str, Any]:
+    """As much of the answer of `/diagnostics` as `judge` needs, from the rows' v."""
+    try:
+        return {"v": asdict(check_normal(np.array(scores, float)))}
+    except TooLittleDataError:
+        return {"v": None}
 
 
 def _tail_checks(backtest: Mapping[str, Any]) -> Iterator[Check]:

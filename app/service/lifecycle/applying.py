@@ -1,5 +1,6 @@
 """Applies rows to a fit, in memory. A job stores what comes of it, and a what-if does not."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_jsonable_python
 
-from tempervol.engine import AutoPanelFit, EnsembleFit, Fit
+from tempervol.engine import AutoPanelFit, EnsembleFit, Fit, snapshots
 from tempervol.engine.arrays import Floats
 from tempervol.engine.evaluation.records import as_row
 from tempervol.service import faults
@@ -17,7 +18,6 @@ from tempervol.service.fits import Held
 from tempervol.service.returns import Inputs, to_inputs
 from tempervol.service.schemas.joined import unnamed_series
 from tempervol.service.schemas.specs import BaseSpec
-from tempervol.service.schemas.views import estimate
 from tempervol.store.models import ModelRecord
 from tempervol.store.observations import ObservationRecord, Outcome
 
@@ -115,12 +115,11 @@ def _sequential(
 
 
 def _modelled(spec: BaseSpec, row: Floats) -> dict[str, Any]:
-    values = np.where(np.isnan(row), None, row).tolist()  # type: ignore[call-overload]
     if spec.columns is None:
-        return {"return": values}
+        return {"return": None if math.isnan(row) else float(row)}
+    values = np.where(np.isnan(row), None, row).tolist()  # type: ignore[call-overload]
     return {"returns": dict(zip(spec.columns, values, strict=True))}
 
 
 def _posterior(fit: Fit) -> dict[str, Any]:
-    parameters = {name: estimate(summary) for name, summary in fit.parameters().items()}
-    return {"log_evidence": fit.log_evidence, "parameters": parameters}
+    return {"log_evidence": fit.log_evidence, "estimates": snapshots.estimates(fit)}

@@ -7,11 +7,9 @@ breach leaves the traffic light's window; and otherwise every 50 scored rows.
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
-from tempervol.engine import TooLittleDataError, diagnose
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.evaluation import backtests, records
 from tempervol.engine.evaluation.probes import Probes
@@ -72,16 +70,13 @@ def verdict_of(
 
     def noting_scores() -> Iterator[records.ScoredRow]:
         for row in _scored(connection, model, t, unstored):
-            if row[1].get("v") is not None:
-                scores.append(row[1]["v"])
+            scores.append(row[1].get("v"))
             if probes:
                 probes.note(row)
             yield row
 
     record = records.chosen(noting_scores(), (), None, None)
-    tested, diagnostics = backtests.judge(record, SERVED_LEVEL), {"v": None}
-    with suppress(TooLittleDataError):
-        diagnostics = asdict(diagnose(scores))
+    tested, diagnostics = backtests.judge(record, SERVED_LEVEL), verdicts.diagnostics_of(scores)
     verdict = verdicts.judge(asdict(tested), diagnostics, model.summary["warnings"], probes)
     recent = [row for row in tested.breached if row > t - BASEL_ROWS]
     leaving = (row + BASEL_ROWS for row in recent)

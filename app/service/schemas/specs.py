@@ -15,6 +15,7 @@ from pydantic import (
     TypeAdapter,
     model_validator,
 )
+from pydantic_core import to_json
 
 from tempervol import engine
 from tempervol.engine import Fit, Model
@@ -354,7 +355,7 @@ def new_spec(settings: dict[str, Any]) -> BaseSpec:
 
 
 def stored_spec(settings: dict[str, Any]) -> BaseSpec:
-    return new_spec(as_stored(settings))
+    return _parse(to_json(as_stored(settings)))  # several times as fast, and every post asks
 
 
 def as_stored(settings: Any) -> Any:
@@ -364,5 +365,5 @@ def as_stored(settings: Any) -> Any:
 
 
 @lru_cache(maxsize=2048)
-def _parse(text: str) -> BaseSpec:
+def _parse(text: str | bytes) -> BaseSpec:
     return _READER.validate_python(json.loads(text))

@@ -68,7 +68,7 @@ def test_diebold_mariano_matches_statsmodels():
 
 
 def law(*component):
-    return Mixture(np.array(component, float)[:, None], np.ones((1, 1)))
+    return Mixture(np.array(component, float)[:, None], np.ones(1))
 
 
 def tails_of(law, rows=1):

@@ -10,7 +10,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from tempervol.engine.kernels.elementary import EXP_LIMIT, exp, log
-from tempervol.engine.kernels.generator import fill_normal, next_word, seed_streams, uniform
+from tempervol.engine.kernels.generator import (
+    fill_normal,
+    key_streams,
+    next_word,
+    seed_streams,
+    uniform,
+)
 from tempervol.engine.kernels.layout import from_lanes, to_lanes
 from tempervol.engine.kernels.simd import load, store
 from tempervol.engine.kernels.sorted_filter import sorting_network
@@ -90,6 +96,12 @@ def test_normals_have_the_right_law_far_into_both_tails():
     assert counts[0] > 0 < counts[-1]
 
 
+def keyed(seed, place):
+    streams = np.empty((2, 4, 16), np.uint32)
+    key_streams(seed, place, streams)
+    return streams
+
+
 def test_streams_are_independent_across_lanes_stages_times_seeds_and_steps():
     keys = (
         Streams(1, 5).stage(1),
@@ -97,10 +109,13 @@ def test_streams_are_independent_across_lanes_stages_times_seeds_and_steps():
         Streams(1, 6).stage(1),
         Streams(2, 5).stage(1),
     )
-    draws = np.hstack([normals(seed_streams(rng, 1)[0], 40_001) for rng in keys]).astype(float)
+    streams = np.concatenate(
+        [*(seed_streams(rng, 1) for rng in keys), keyed(1, 5), keyed(1, 6), keyed(2, 5)]
+    )
+    draws = np.hstack([normals(stream, 40_001) for stream in streams]).astype(float)
     for values in (draws, draws**2):
-        correlations = np.corrcoef(np.hstack((values[1:], values[:-1])).T) - np.eye(128)
-        assert np.abs(correlations).max() * np.sqrt(40_000) < 5.5  # over 8128 pairs
+        correlations = np.corrcoef(np.hstack((values[1:], values[:-1])).T) - np.eye(320)
+        assert np.abs(correlations).max() * np.sqrt(40_000) < 5.5  # over 51,040 pairs
 
 
 @pytest.mark.parametrize(

@@ -2,20 +2,65 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, stats
 
-from tempervol.engine.forecast.mixing import from_draws
+from tempervol.engine import Mixture
+from tempervol.engine.forecast.mixing import from_draws, from_normal_states
 from tempervol.engine.forecast.summaries import PROBABILITIES, summarise
-from tempervol.engine.kernels.student import student_tail
+from tests.engine import plain
 
 
-def test_the_t_tail_is_accurate_from_the_middle_to_infinity():
-    nu = np.array([2.001, 2.5, 4, 7, 15, 60, 300, 1100, 1e7])
+def skew_t(nu, skew, location=0.0, scale=1.0):
+    return Mixture(np.array([[location], [scale], [1 / nu], [skew]]), np.ones(1))
+
+
+@pytest.mark.parametrize("nu", [2.001, 2.5, 4, 7, 15, 60, 300, 1100, 1e7])
+def test_the_t_tail_is_accurate_from_the_middle_to_infinity(nu):
     sizes = np.r_[0, 1e-9, np.linspace(0.01, 8, 200), np.geomspace(8, 1e8, 30), np.inf]
-    t = np.outer(sizes, (-1) ** np.arange(len(nu)))
-    log_peak = np.log(special.poch(nu / 2, 0.5) / np.sqrt(np.pi * nu))
-    expected = stats.t.sf(np.abs(t), nu)
-    np.testing.assert_allclose(student_tail(nu, log_peak, t), expected, rtol=1e-9, atol=1e-290)
+    law, expected = skew_t(nu, 0, scale=np.sqrt(nu / (nu - 2))), stats.t.sf(sizes, nu)
+    np.testing.assert_allclose(law.cdf(-sizes), expected, rtol=1e-9, atol=1e-290)
+    np.testing.assert_allclose(law._at(sizes)[1], expected, rtol=1e-9, atol=1e-290)
+
+
+@pytest.mark.parametrize(("nu", "skew"), [(3.5, 0.0), (6, -0.4), (40, 0.3)])
+def test_the_skew_t_is_standardised_and_its_integrals_are_right(nu, skew):
+    law, z = skew_t(nu, skew, 0.3, 2.0), np.linspace(-5, 5, 11)
+    expected = plain.log_error_density({"nu": nu, "skew": skew}, z) - np.log(2)
+    assert np.log(law.pdf(0.3 + 2 * z)) == pytest.approx(expected, abs=1e-11)
+
+    def moment(power, upper=np.inf):
+        return integrate.quad(lambda x: x**power * law.pdf(x), -np.inf, upper)[0]
+
+    assert [moment(0), moment(1), moment(2)] == pytest.approx([1, 0.3, 4.09], abs=1e-5)
+    for probability in (1e-4, 0.52, 0.97):
+        assert moment(0, law.quantile(probability)) == pytest.approx(probability, rel=1e-6)
+    for level in (0.5, 0.9, 0.995):
+        risk = law.risk(level)
+        assert moment(1, risk.quantile) == pytest.approx(-(1 - level) * risk.es, abs=1e-6)
+
+
+@pytest.mark.parametrize("heavy", [False, True])
+@pytest.mark.parametrize("spread", [0.3, 5.0])  # the second needs more cells than there is room for
+def test_normal_states_are_mixed_as_by_quadrature_of_each_draw(heavy, spread):
+    rng, none = np.random.default_rng(2), np.empty((0, 0))
+    means, variances = spread * rng.normal(size=(4, 300)), rng.uniform(0.1, 0.3, 300) ** 2
+    weights, locations = rng.dirichlet(np.ones(300)), np.zeros(300)
+    nu = rng.choice([4.5, 7, 30], 300)  # nearer ones are merged, which the next test is about
+    if heavy:
+        locations = rng.normal(0.05, 0.03, 300)
+    given = (locations[None], np.array([1 / nu, 0 * nu])) if heavy else (none, none)
+    law = from_normal_states(means, variances, weights[None], *given, 0.01)
+
+    nodes, shares = np.polynomial.hermite_e.hermegauss(25)
+    scales = np.exp((means + np.sqrt(variances) * nodes[:, None, None]) / 2)
+    errors = stats.t(nu, scale=np.sqrt(1 - 2 / nu)) if heavy else stats.norm()
+    for probability in (1e-4, 0.01, 0.3):
+        below = errors.cdf((100 * law.quantile(probability) - locations) / scales)
+        found = shares @ below.mean(axis=1) @ weights / shares.sum()
+        assert found == pytest.approx(probability, rel=0.005 if heavy else 0.001)
+    squares = np.exp(means + variances / 2).mean(axis=0) + (locations - weights @ locations) ** 2
+    assert 100 * law.volatility == pytest.approx(np.sqrt(weights @ squares), rel=1e-5)
+    assert law._batch_mass.sum(axis=0) == pytest.approx(law._mass)
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,8 @@ def plain_roots(model, returns):
 def test_a_baseline_model_is_the_plain_one_on_rescaled_returns(baseline):
     model, plain, returns = SV(**FEW, **HEAVY, baseline=baseline), SV(**FEW, **HEAVY), INDEX[:90]
     roots = plain_roots(model, returns)
-    assert follow(model._rule, returns)[0] == pytest.approx(roots)
-    scaled = returns / follow(model._rule, returns)[0][:-1]
+    assert follow(model._rule, returns)[:, 0] == pytest.approx(roots)
+    scaled = returns / follow(model._rule, returns)[:-1, 0]
     fit, scores = model.fit(returns[:80]).update(returns[80:])
     twin, theirs = plain.fit(scaled[:80]).update(scaled[80:])
     assert fit.log_evidence == pytest.approx(twin.log_evidence - np.log(roots[:-1]).sum())

@@ -57,18 +57,21 @@ def test_alignment_undoes_any_signs_and_order():
 
 
 def test_the_bridge_from_the_approximation_gives_the_evidence_of_row_by_row_updates():
-    """The two routes share their moves but nothing of their weights, nor the count of mirrors."""
+    """The two routes share their moves but nothing of their weights, nor the count of mirrors.
+
+    With fewer moves the bridge loses about 0.6 here, from a start that is too narrow.
+    """
     returns = simulate_panel(100, loadings=np.array([[1.5], [1.0], [-1.2], [0.8]]))
     returns[[3, 50, 51], [0, 2, 2]] = np.nan
     settings = {"series": list("abcd"), "factors": 1, "prior": tiny.SCALED}
-    careful, quick = Sampler(particles=256, moves=6, ess_target=0.8), Sampler(particles=256)
+    careful, quick = Sampler(particles=128, moves=16, ess_target=0.9), Sampler(particles=256)
     batches = [
         [model(seed=seed, sampler=careful, **settings).fit(returns).log_evidence]
         for seed in range(5)
     ]
     rows = [
         model(seed=seed, sampler=quick, **settings).start().update(returns)[0].log_evidence
-        for seed in range(5)
+        for seed in range(10)
     ]
     assert worst_error(batches, np.mean(rows), stats.sem(rows)) < LIMIT
     assert worst_error(batches, np.mean(rows) + 3, stats.sem(rows)) > LIMIT

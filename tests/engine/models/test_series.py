@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from tempervol.engine import (
@@ -19,7 +19,6 @@ from tempervol.engine import (
     set_threads,
 )
 from tempervol.engine.data.screening import screen
-from tempervol.engine.distributions.error_laws import SkewT
 from tests.engine import plain
 from tests.engine.checks import LIMIT, worst_error
 from tests.helpers import needs_shared, simulate
@@ -181,20 +180,6 @@ def test_the_standard_error_of_var_is_its_spread_over_seeds():
         assert abs(np.log(spread / claimed)) < LIMIT / np.sqrt(2 * 60)
 
 
-@pytest.mark.parametrize(("nu", "skew"), [(3.5, 0.0), (6, -0.4), (40, 0.3)])
-def test_the_skew_t_is_standardised_and_its_integrals_are_right(nu, skew):
-    law = SkewT(np.array([nu]), np.array([skew]))
-
-    def moment(power, upper=np.inf):
-        return integrate.quad(lambda z: z**power * law.pdf(np.array([z]))[0], -np.inf, upper)[0]
-
-    assert [moment(0), moment(1), moment(2)] == pytest.approx([1, 0, 1], abs=1e-5)
-    for z in np.array([[-3.0], [0.05], [2.0]]):
-        assert (law.cdf(z)[0], law.partial_mean(z)[0]) == pytest.approx(
-            (moment(0, z[0]), moment(1, z[0])), abs=1e-6
-        )
-
-
 @pytest.mark.parametrize(
     "model",
     [
@@ -251,6 +236,16 @@ def test_screening_looks_back_only_and_lets_no_zero_through(values, cut):
     returns = np.array(values)
     np.testing.assert_array_equal(screen(returns)[:cut], screen(returns[:cut]))
     assert not (np.abs(screen(returns)) < 1e-3).any()
+
+
+def test_a_zero_is_stale_only_while_three_others_are_among_the_last_fifty_values():
+    moves, nan = np.arange(1.0, 49), np.nan
+    start = [0, 2, 0, 4, 0, 0, 5, 5, nan, 5]
+    np.testing.assert_array_equal(
+        screen(np.array(start)), [nan, 2, 0.02, 4, 0.04, nan, 5, 5, nan, nan]
+    )
+    assert np.isnan(screen(np.r_[9, 0, 0, 8, 0, moves[:46], nan, 0])[-1])
+    assert screen(np.r_[9, 0, 0, 8, 0, moves[:47], nan, 0])[-1] == pytest.approx(0.47)
 
 
 @pytest.mark.parametrize(

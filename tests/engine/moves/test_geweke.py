@@ -264,7 +264,7 @@ def without(**parts):
         ("tuned pg", unmeasured, {"extras": MEASURED}),
         ("tuned pg", without(leverage=False), {"extras": ("rho",)}),
         ("tuned pg", without(heavy_tails=False), {"extras": ("nu", "skew")}),
-        ("tuned pg", without(drift=0), {"euler_steps": 3, "drift": stiffening}),
+        ("tuned pg", without(drift=None), {"euler_steps": 3, "drift": stiffening}),
     ],
 )
 def test_a_planted_bug_is_caught(move, bug, model, monkeypatch):
