@@ -49,6 +49,7 @@ def pytest_collection_modifyitems(items):
         for item in items
         if not (item.get_closest_marker("one_database") and "[postgres" in item.name)
     ]
+    items.sort(key=lambda item: item.path.parent.name != "web")  # the longest must not start last
 
 
 def pytest_configure(config):

@@ -22,7 +22,9 @@ def free_port() -> int:
 
 
 def environment_with(**settings: str) -> dict[str, str]:
-    return {k: v for k, v in os.environ.items() if not k.startswith("TEMPERVOL_")} | settings
+    """An installed copy has its bytecode, so these processes may keep theirs."""
+    left_out = "TEMPERVOL_", "PYTHONDONTWRITEBYTECODE"
+    return {k: v for k, v in os.environ.items() if not k.startswith(left_out)} | settings
 
 
 class Process:
