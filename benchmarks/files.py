@@ -5,21 +5,24 @@ Each file is read in a new process, so the times include loading the parsers.
 
 import gzip
 import io
+import os
 import subprocess
 import sys
 import tempfile
 import zipfile
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from benchmarks.report import figure, seconds
+from benchmarks.scaling import compared
 from tempervol.ingest import MAX_BYTES
 from tests.support.reference import FOLDER
-from tests.support.server import COMMAND
+from tests.support.server import COMMAND, environment_with
 
 _READ = """
 import sys, time
@@ -98,11 +101,13 @@ def forecast(name: str, most: float) -> None:
     if not file.exists():
         print(f"{file} is absent, so its forecast is not timed.")
         return
-    command = [COMMAND, "forecast", str(file)]
+    commands = [each for each in (COMMAND, os.environ.get("BENCHMARK_BASELINE")) if each]
+    run = partial(subprocess.run, check=True, capture_output=True, env=environment_with())
     runs = [
-        seconds(lambda: subprocess.run(command, check=True, capture_output=True)) for _ in range(3)
+        [seconds(partial(run, [command, "forecast", str(file)])) for command in commands]
+        for _ in range(3)
     ]
-    figure(f"tempervol forecast {name}", min(runs), "s", most=most)
+    compared(f"tempervol forecast {name}", np.min(runs, axis=0), "s", most)
 
 
 def main() -> None:
