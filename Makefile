@@ -21,8 +21,10 @@ setup: .venv/installed
 run: setup
 	$(BIN)/tempervol serve --port $(PORT)
 
+# Many tests wait for servers and disks, so three processes keep even two cores busy.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -c 'from tempervol.engine.runtime import warm_up; warm_up()'
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # mypy and the import rules read the source folders as the one package that they install as.
 lint: .venv/installed-dev
