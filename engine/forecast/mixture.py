@@ -14,7 +14,7 @@ from scipy import special
 from tempervol.engine.arrays import Floats
 from tempervol.engine.constants import SERVED_LEVEL
 from tempervol.engine.errors import require
-from tempervol.engine.kernels.error_laws import WORK, evaluate_at, tabulate
+from tempervol.engine.kernels.error_laws import log_densities, tabulate
 from tempervol.engine.kernels.quantiles import evaluate, moments, solve
 from tempervol.engine.kernels.weighted_draws import summarise_draws
 from tempervol.engine.lazy import cached_property
@@ -62,7 +62,8 @@ class Mixture:
         return self._moments[1]
 
     def pdf(self, x: ArrayLike) -> Floats:
-        return np.asarray(self._at(x)[2])
+        densities = np.exp(log_densities(self._table, np.asarray(x, float)))
+        return np.asarray(np.einsum("...k,k->...", densities, self._table[0]))
 
     def cdf(self, x: ArrayLike) -> Floats:
         return np.minimum(self._at(x)[0], 1.0)  # type: ignore[no-any-return]
@@ -87,10 +88,10 @@ class Mixture:
             0.5 <= level < 1,
             f"level is a confidence from 0.5 up to 1, not {level}: for the 1% tail, ask for 0.99",
         )
-        tail, parts = 1 - float(level), np.empty((3, self._table.shape[1]))
+        tail, parts = 1 - float(level), np.empty((2, self._table.shape[1]))
         quantile, density, overshoot = self._solve(tail, parts)
         # Each batch's part in the two averages, less what its mass alone would give.
-        gaps = parts[:2] - np.einsum("pk,k->p", parts[:2], self._table[0])[:, None]
+        gaps = parts - np.einsum("pk,k->p", parts, self._table[0])[:, None]
         gaps = np.einsum("bk,pk->pb", self._batch_mass[:, self._mass > 0], gaps)
         batches = len(self._batch_mass)
         errors = np.sqrt(np.square(gaps).sum(axis=1) * (batches / max(batches - 1, 1)))
@@ -132,20 +133,20 @@ class Mixture:
 
     def _losses(self, level: float) -> tuple[float, float]:
         """The `var` and `es` of `risk`."""
-        quantile, _, overshoot = self._solve(1 - level, np.empty((3, self._table.shape[1])))
+        quantile, _, overshoot = self._solve(1 - level, np.empty((2, self._table.shape[1])))
         return -quantile, overshoot / (1 - level) - quantile
 
     def _at(self, x: ArrayLike) -> Floats:
-        """The chance below, the chance above and the density, along a new first axis."""
+        """The chance below and the chance above, along a new first axis."""
         points = np.array(x, float)
-        out = np.empty((3, *points.shape))
-        evaluate(self._table, points.ravel(), out.reshape(3, -1))
+        out = np.empty((2, *points.shape))
+        evaluate(self._table, points.ravel(), out.reshape(2, points.size))
         return out
 
     def _normal_score(self, x: float) -> float:
         """The standard normal value with the same tail probability. Finite however far out."""
         sign, (mass, locations, scales) = -1 if x > self.mean else 1, self._table[:3]
-        tail = evaluate_at(self._table, float(x), np.empty((0, 0)), np.empty(WORK))[sign < 0]
+        tail = self._at(x)[int(sign < 0)]
         log_tail = math.log(max(tail, 1e-300))
         if tail < 1e-300 and len(self._components) == 2:
             log_tail = special.logsumexp(special.log_ndtr(sign * (x - locations) / scales), b=mass)
@@ -153,9 +154,7 @@ class Mixture:
 
     def _log_density(self, x: float) -> float:
         """Finite however far out."""
-        parts = np.empty((3, self._table.shape[1]))
-        evaluate_at(self._table, float(x), parts, np.empty(WORK))
-        terms = np.log(self._table[0]) + parts[2]
+        terms = np.log(self._table[0]) + log_densities(self._table, np.array(x, float))
         return float(terms.max() + math.log(np.exp(terms - terms.max()).sum()))
 
     def _scale_quantiles(self, probabilities: Sequence[float]) -> Floats:

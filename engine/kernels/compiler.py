@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
@@ -18,6 +19,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # atomic instructions would otherwise land in inner loops. There is no fastmath: NaN stays NaN.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+# For constants that one kernel passes to another, which numba would compile again for each value.
+plain_int: Any = np.intp
+plain_bool: Any = np.bool_
 
 
 def _cache_folder() -> Path | None:

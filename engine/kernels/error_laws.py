@@ -53,7 +53,11 @@ def _constants(nu: float, skew: float) -> tuple[float, float, float]:
 
 
 def tabulate(components: Floats, mass: Floats) -> Floats:
-    """`components` has the rows location and scale, and for t errors also 1 / nu and skew."""
+    """`components` has the rows location and scale, and for t errors also 1 / nu and skew.
+
+    The table's rows are the mass, the location, the scale and the log density at the peak; and for
+    t errors nu, the skew, the shift, the stretch, and what narrows a t to the variance 1.
+    """
     table = np.empty((4 if len(components) == 2 else 9, len(mass)))
     table[0], table[1 : len(components) + 1] = mass, components
     _tabulate(table)
@@ -72,29 +76,41 @@ def _tabulate(table: Floats) -> None:
         table[8, k] = math.sqrt(1 - 2 / nu)
 
 
-@kernel
-def evaluate_at(table: Floats, x: float, parts: Floats, work: Floats) -> tuple[float, float, float]:
-    """The mixture's chance below x, its chance above, and its density.
+def log_densities(table: Floats, x: Floats) -> Floats:
+    """Each component's, along a new last axis. numpy is quicker at these than a kernel is."""
+    z = (x[..., None] - table[1]) / table[2]
+    if len(table) == 4:
+        return np.asarray(table[3] - 0.5 * z * z)
+    nu, skew, shift, stretch, narrowing = table[4:]
+    centred = stretch * z + shift
+    t = centred / np.where(centred < 0, (1 - skew) * narrowing, (1 + skew) * narrowing)
+    return np.asarray(table[3] - (nu + 1) / 2 * np.log1p(t * t / nu))
 
-    Unless `parts` is empty, it gets each component's chance below, its mean of max(x - return, 0),
-    and its log density.
+
+@kernel
+def evaluate_at(
+    table: Floats, x: float, dense: bool, parts: Floats, work: Floats
+) -> tuple[float, float, float]:
+    """The mixture's chance below x, its chance above, and if `dense` its density.
+
+    Unless `parts` is empty, it gets each component's chance below, and its mean of
+    max(x - return, 0), which needs the density.
     """
-    return _normals(table, x, parts) if len(table) == 4 else _skewed(table, x, parts, work)
+    return _normals(table, x, dense, parts) if len(table) == 4 else _skewed(table, x, parts, work)
 
 
 @inline
-def _normals(table: Floats, x: float, parts: Floats) -> tuple[float, float, float]:
+def _normals(table: Floats, x: float, dense: bool, parts: Floats) -> tuple[float, float, float]:
     lower = upper = total = 0.0
     for k in range(table.shape[1]):
         mass, scale = table[0, k], table[2, k]
         z = (x - table[1, k]) / scale
-        outer, log_density = 0.5 * math.erfc(abs(z) * 0.5**0.5), table[3, k] - 0.5 * z * z
+        outer = 0.5 * math.erfc(abs(z) * 0.5**0.5)
         below, above = (outer, 1 - outer) if z < 0 else (1 - outer, outer)
-        density = math.exp(log_density)
+        density = math.exp(table[3, k] - 0.5 * z * z) if dense else 0.0
         lower, upper, total = lower + mass * below, upper + mass * above, total + mass * density
         if len(parts):
-            parts[0, k], parts[2, k] = below, log_density
-            parts[1, k] = scale * (z * below + scale * density)
+            parts[0, k], parts[1, k] = below, scale * (z * below + scale * density)
     return lower, upper, total
 
 
@@ -123,8 +139,6 @@ def _skewed(table: Floats, x: float, parts: Floats, work: Floats) -> tuple[float
             else:  # the middle is quicker
                 work[0, lane], work[1, lane], work[2, lane] = 0.5, nu / 2, t * t / (nu + t * t)
                 areas[lane], starts[lane] = -area, side / 2
-            if len(parts):
-                parts[2, k] = log_density
         store(work, 7, _fraction(load(work, 0), load(work, 1), load(work, 2)))
         for lane in range(count):
             k, t, outer = first + lane, ts[lane], starts[lane] + areas[lane] * fractions[lane]

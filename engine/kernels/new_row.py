@@ -10,12 +10,11 @@ zero, so the ends carry less Monte Carlo error than free draws would.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from tempervol.engine.arrays import Flags, Floats, Singles, Words
-from tempervol.engine.kernels.compiler import allocating, driver, inline
+from tempervol.engine.kernels.compiler import allocating, driver, inline, plain_bool, plain_int
 from tempervol.engine.kernels.filtering import draw_ends
 from tempervol.engine.kernels.generator import fill_normal, key_streams
 from tempervol.engine.kernels.guiding import average_laws
@@ -34,7 +33,6 @@ from tempervol.engine.kernels.site_approximations import MOST_ROUNDS, TOLERANCE,
 from tempervol.engine.kernels.threads import to_next_line
 from tempervol.engine.kernels.whitening import colour_step, whiten_step
 
-_plain: Any = np.intp  # numba would compile a kernel again for each literal argument
 _IMAGES = 4  # with the path itself
 _MIRRORED_ROWS = 18  # earlier noise has little say in the last state
 _SETS = np.array([1, 2, 3, 3, 2, 1])  # by a row's age. Each is the image that keeps its sign
@@ -59,7 +57,7 @@ def absorb_row(
     `laws` and `before` are overwritten.
     """
     (groups, steps, _), rows = out[0].shape, len(data[0])
-    zero, one = _plain(0), _plain(1)
+    zero, one = plain_int(0), plain_int(1)
     continue_laws(laws, _sites(form, data, rows - steps - 1, one), zero, before)
 
     shares, typical = np.zeros((groups, LANES)), _lanes(one, laws.shape[1])
@@ -69,14 +67,14 @@ def absorb_row(
 
     old, new = _sites(form, data, rows - steps, steps), _sites(form, data, rows - steps, steps)
     old.exponent[-1] = 0
-    gains, work = np.empty((groups, LANES)), _lanes(_plain(5), steps)
-    rounds, fresh = _plain(MOST_ROUNDS), one > 0
+    gains, work = np.empty((groups, LANES)), _lanes(plain_int(5), steps)
+    rounds, fresh = plain_int(MOST_ROUNDS), plain_bool(True)
     for sites in (old, new):
         fit_groups(zero, one, typical, sites, work[4:], rounds, TOLERANCE, fresh, gains, work)
 
-    streams, ends = np.empty((groups, 4, LANES), np.uint32), _lanes(groups, _plain(END_DRAWS))
+    streams, ends = np.empty((groups, 4, LANES), np.uint32), _lanes(groups, plain_int(END_DRAWS))
     key_streams(seed, rows, streams)
-    images = _lanes(_plain(4), _plain(_IMAGES))
+    images = _lanes(plain_int(4), plain_int(_IMAGES))
     _carry(laws, old, new, paths, streams, out[0], ends, gains, work, images)
     return _reweight(weights[1], gains, data[0][-1], ends, out[1], out[2])
 
@@ -92,7 +90,7 @@ def _lanes(blocks: int, rows: int) -> Singles:
 @allocating
 def _sites(form: Form, data: tuple[Flags, Floats, Floats], first: int, count: int) -> Sites:
     """Of some rows, with room for their approximations."""
-    (present, values, measurements), blocks = data, _lanes(_plain(5), count)
+    (present, values, measurements), blocks = data, _lanes(plain_int(5), count)
     exponents, parts = np.empty(count, np.float32), np.empty(count, np.float32)
     for place, t in enumerate(range(first, first + count)):
         exponents[place] = parts[place] = present[t]

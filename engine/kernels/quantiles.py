@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tempervol.engine.arrays import Floats
-from tempervol.engine.kernels.compiler import driver, kernel
+from tempervol.engine.kernels.compiler import driver, kernel, plain_bool
 from tempervol.engine.kernels.error_laws import WORK, evaluate_at
 
 _MOST_STEPS = 200
@@ -28,10 +28,10 @@ def moments(table: Floats) -> tuple[float, float, float]:
 
 @driver
 def evaluate(table: Floats, points: Floats, out: Floats) -> None:
-    """Fill `out` (3, points) with the chance below, the chance above, and the density."""
+    """Fill `out` (2, points) with the chance below each, and the chance above."""
     work = np.empty(WORK)
     for k in range(len(points)):
-        out[0, k], out[1, k], out[2, k] = evaluate_at(table, points[k], work[:0], work)
+        out[0, k], out[1, k], _ = evaluate_at(table, points[k], plain_bool(False), work[:0], work)
 
 
 @driver
@@ -56,7 +56,7 @@ def solve(
     )
     x = newton = guess
     for _ in range(_MOST_STEPS):
-        below, above, density = evaluate_at(table, x, work[:0], work)
+        below, above, density = evaluate_at(table, x, plain_bool(True), work[:0], work)
         below, above = max(below, 1e-300), max(above, 1e-300)
         excess = math.log(below / above) - wanted
         newton = x - excess / (density / (below * above) + 1e-300)
@@ -67,7 +67,7 @@ def solve(
         x = newton if lowest < newton < highest else centre + core * math.sinh(middle)
     x, overshoot = min(max(newton, lowest), highest), 0.0
     if len(parts):
-        density = evaluate_at(table, x, parts, work)[2]
+        density = evaluate_at(table, x, plain_bool(True), parts, work)[2]
         for k in range(table.shape[1]):
             overshoot += table[0, k] * parts[1, k]
     return x, density, overshoot
