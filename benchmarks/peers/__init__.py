@@ -1,4 +1,4 @@
-"""Effective draws a second, beside particles, NumPyro and stochvol; an update beside a GARCH refit.
+"""Effective draws a second, beside particles, NumPyro and stochvol.
 
 Effective draws are the posterior variance over the mean squared error of the estimated mean, across
 seeds and against the reference, for the worst parameter. Each peer runs in an environment of its
@@ -11,17 +11,15 @@ import shutil
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from arch import arch_model
 from matplotlib.figure import Figure
 
-from benchmarks.report import figure, seconds
+from benchmarks.report import figure
 from tempervol.engine import SV
 from tempervol.engine.arrays import Floats
 from tempervol.engine.runtime import warm_up
@@ -30,7 +28,7 @@ from tests.support.reference import reference_cases
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
 OUR_SEEDS, THEIR_SEEDS = 40, 6
-STOCHVOL = 29  # R stochvol 3.2.9's default sampler on one core, as reported with the reference
+STOCHVOL = 66  # for where R is absent: docs/performance.md says how it was measured
 _PINS = {"particles": ["particles==0.4"], "numpyro": ["numpyro==0.22.0", "jax==0.10.2"]}
 _CORES = os.cpu_count() or 1
 
@@ -82,7 +80,7 @@ def stochvol(returns: Floats, case: Mapping[str, Any]) -> dict[str, float]:
     """Its default sampler is approximate, with another prior on tau2, so its bias is forgiven."""
     probe = ["Rscript", "-e", "library(stochvol)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        return {"stochvol (quoted, doubled)": 2 * STOCHVOL}
+        return {"stochvol (an earlier run)": STOCHVOL}
 
     def run(seed: int) -> Run:
         command = ["Rscript", HERE / "run_stochvol.R", str(seed)]
@@ -100,34 +98,16 @@ def _each_seed(run: Callable[[int], Run]) -> list[Run]:
         return [{**r, "seconds": r["seconds"] / _CORES} for r in pool.map(run, range(THEIR_SEEDS))]
 
 
-def keeping_current(returns: Floats) -> dict[str, float]:
-    """Mean milliseconds for each of the last 200 days."""
-    fit, times = SV(unit="percent", seed=1).fit(returns[:-200]), []
-    for day in range(len(returns) - 200, len(returns)):
-        started = time.perf_counter()
-        fit, _ = fit.update(returns[day])
-        assert fit.outlook
-        update, model = time.perf_counter() - started, arch_model(returns[: day + 1])
-        with warnings.catch_warnings(action="ignore"):
-            times.append((update, seconds(lambda m=model: m.fit(disp="off").forecast())))
-    labels = "tempervol: an update", "arch: a GARCH(1, 1) refit"
-    return dict(zip(labels, 1000 * np.mean(times, axis=0), strict=True))
-
-
-def plot(rates: Mapping[str, float], costs: Mapping[str, float]) -> Path:
-    page = Figure(figsize=(8, 4.2), layout="constrained")
-    panels = page.subplots(2, height_ratios=[len(rates), len(costs)])
-    titles = "Effective draws a second (log scale)", "Milliseconds to take in a new day"
-    for axes, values, title in zip(panels, (rates, costs), titles, strict=True):
-        colours = ["#1f5fa8" if name.startswith("tempervol") else "#9aa5b1" for name in values]
-        bars = axes.barh([*values], [*values.values()], color=colours, log=values is rates)
-        axes.bar_label(
-            bars, [f"{v:,.0f}" if v > 99 else f"{v:.2g}" for v in values.values()], padding=3
-        )
-        axes.set_title(title, loc="left")
-        axes.invert_yaxis()
-        axes.margins(x=0.12)
-        axes.spines[["top", "right"]].set_visible(False)
+def plot(rates: Mapping[str, float]) -> Path:
+    page = Figure(figsize=(8, 2.8), layout="constrained")
+    axes = page.subplots()
+    colours = ["#1f5fa8" if name.startswith("tempervol") else "#9aa5b1" for name in rates]
+    bars = axes.barh([*rates], [*rates.values()], color=colours, log=True)
+    axes.bar_label(bars, [f"{v:,.0f}" if v > 99 else f"{v:.2g}" for v in rates.values()], padding=3)
+    axes.set_title("Effective draws a second (log scale)", loc="left")
+    axes.invert_yaxis()
+    axes.margins(x=0.12)
+    axes.spines[["top", "right"]].set_visible(False)
     page.savefig(path := ROOT / "docs" / "figures" / "peers.png", dpi=110)
     return path
 
@@ -154,9 +134,4 @@ def main() -> None:
             rates[f"{label}, {days}"] = value
             figure(f"{label}: effective draws a second", value)
             figure(f"{label}: ours over theirs", best / value)
-    costs = keeping_current(cases["food"][0])
-    for label, value in costs.items():
-        figure(f"{label}, mean", value, "ms")
-    update, refit = costs.values()
-    figure("a refit's time over an update's", refit / update, least=1)
-    print(f"The plot is {plot(rates, costs).relative_to(ROOT)}")
+    print(f"The plot is {plot(rates).relative_to(ROOT)}")
