@@ -28,7 +28,7 @@ OF_A_TAIL = "mean", "reach", "scores"  # the rest of a panel's is far larger
 _STEPS = np.array([0, 0.25, 0.55, 0.85, 1.2, 1.7, 2.6, 4.5, 10])  # 1 reaches the 1% quantile
 _BOTH_WAYS = np.concatenate((-_STEPS[:0:-1], _STEPS))
 # Among the chances below those points and then above them, each half's from the middle outwards.
-_OUTWARDS = np.outer([-1, 1], range(len(_STEPS))) + np.array([[8], [8 + len(_BOTH_WAYS)]])
+_OUTWARDS = np.outer([-1, 1], range(len(_STEPS))) + len(_STEPS) - 1 + [[0], [len(_BOTH_WAYS)]]
 _LOWEST_SCORE = -37.0
 _DEPTHS, _DEPTH_WEIGHTS = laggauss(8)
 _NODES, _NODE_WEIGHTS = hermegauss(9)
@@ -219,9 +219,7 @@ class _Panel(NamedTuple):
 
 
 def _scores(probabilities: Floats) -> Floats:
-    return np.asarray(
-        np.minimum(np.maximum(special.ndtri(probabilities), _LOWEST_SCORE), -_LOWEST_SCORE)
-    )
+    return np.asarray(special.ndtri(probabilities).clip(_LOWEST_SCORE, -_LOWEST_SCORE))
 
 
 def _stack(summaries: Sequence[Mapping[str, Any]], name: str) -> Floats:

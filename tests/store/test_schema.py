@@ -1,4 +1,5 @@
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
@@ -24,3 +25,18 @@ def test_a_database_from_a_later_release_is_refused(database):
 def test_other_databases_are_refused(url):
     with pytest.raises(UnusableDatabaseError, match="sqlite:///FILE"):
         Database(url)
+
+
+def test_a_migration_that_fails_leaves_nothing_of_those_before_it(database_url):
+    database = Database(database_url)
+
+    def fail_at_the_last(_connection, _cursor, statement, *_):
+        if "CREATE TABLE events" in statement:
+            raise ZeroDivisionError
+
+    sa.event.listen(database._engine, "before_cursor_execute", fail_at_the_last)
+    with pytest.raises(ZeroDivisionError):
+        database.migrate()
+    with database.reading() as connection:
+        assert sa.inspect(connection).get_table_names() == []
+    database.close()
