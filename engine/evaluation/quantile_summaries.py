@@ -28,7 +28,8 @@ OF_A_TAIL = "mean", "reach", "scores"  # the rest of a panel's is far larger
 _STEPS = np.array([0, 0.25, 0.55, 0.85, 1.2, 1.7, 2.6, 4.5, 10])  # 1 reaches the 1% quantile
 _BOTH_WAYS = np.concatenate((-_STEPS[:0:-1], _STEPS))
 # Among the chances below those points and then above them, each half's from the middle outwards.
-_OUTWARDS = np.outer([-1, 1], range(len(_STEPS))) + len(_STEPS) - 1 + [[0], [len(_BOTH_WAYS)]]
+_OUTWARDS = len(_STEPS) - 1 + np.array([-np.arange(len(_STEPS)), np.arange(len(_STEPS))])
+_OUTWARDS[1] += len(_BOTH_WAYS)
 _LOWEST_SCORE = -37.0
 _DEPTHS, _DEPTH_WEIGHTS = laggauss(8)
 _NODES, _NODE_WEIGHTS = hermegauss(9)
