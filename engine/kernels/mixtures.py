@@ -26,7 +26,7 @@ _PLACES_A_UNIT = np.exp(-_BAND / 2 * np.arange(-_BANDS, _BANDS + 1)) / _PLACE
 _NODES, _NODE_WEIGHTS = hermegauss(7)
 
 # A finished cell's columns. Its locations are summed from the first's, so that no digits cancel.
-MASS, LOCATION, _SCALE, _INVERSE_NU, SKEW, _ORIGIN, _STATE, _STATE_SD, BATCHES = range(9)
+MASS, LOCATION, _SCALE, _INVERSE_NU, _SKEW, _ORIGIN, _STATE, _STATE_SD, BATCHES = range(9)
 
 
 def merge_draws(draws: Floats, shapes: Floats, batches: int) -> Floats:
@@ -82,7 +82,7 @@ def _merge(
     slots: Indices,
     cells: Floats,
 ) -> int:
-    """Like the next two, it returns the number of cells, or 0 if they have no room."""
+    """Like `_group` and `_integrate`, it returns the number of cells, or 0 for lack of room."""
     count, batches = 0, cells.shape[1] - BATCHES
     for draw in range(draws.shape[1]):
         for particle in range(draws.shape[2]):
@@ -144,7 +144,7 @@ def _integrate(states: Floats, slots: Indices, cells: Floats) -> int:
     for state in states:
         middle += state[MASS] * state[LOCATION]
     for state in states:
-        location, shape = state[LOCATION], (state[_INVERSE_NU], state[SKEW])
+        location, shape = state[LOCATION], (state[_INVERSE_NU], state[_SKEW])
         first, stop = _batches_in(state)
         for node in range(len(_NODES) if state[MASS] else 0):
             x = min(max(state[_STATE] + state[_STATE_SD] * _NODES[node], -EXP_LIMIT), EXP_LIMIT)
@@ -232,7 +232,7 @@ def _add(
     cell[LOCATION] += mass * offset
     cell[_SCALE] += mass * (variance + offset * offset)
     cell[_INVERSE_NU] += mass * shape[0]
-    cell[SKEW] += mass * shape[1]
+    cell[_SKEW] += mass * shape[1]
 
 
 @inline
@@ -262,5 +262,5 @@ def _finish(cells: Floats) -> int:
         cell[LOCATION], cell[_STATE] = cell[_ORIGIN] + offset, state
         cell[_SCALE] = math.sqrt(max(cell[_SCALE] / total - offset * offset, 0.0))
         cell[_STATE_SD] = math.sqrt(max(cell[_STATE_SD] / total - state * state, 0.0))
-        cell[_INVERSE_NU], cell[SKEW] = cell[_INVERSE_NU] / total, cell[SKEW] / total
+        cell[_INVERSE_NU], cell[_SKEW] = cell[_INVERSE_NU] / total, cell[_SKEW] / total
     return len(cells)

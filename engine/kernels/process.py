@@ -249,18 +249,16 @@ def look_ahead(law: Law, sites: Sites, gain: Singles, pull: Singles) -> Lanes:
     return widen(log(product)) + math.log(2) * widen(from_signed(doublings))
 
 
-def continued(laws: Singles, sites: Sites, states: Singles, back: int = 1) -> Singles:
-    """The laws of a window that follows these states (groups, 16), at the `back`-th last site."""
-    return following(laws, sites, states[:, None], back)[0]
+def continued(laws: Singles, sites: Sites, states: Singles) -> Singles:
+    """The laws of a window that follows these states (groups, 16), at the last site."""
+    return following(laws, sites, states[:, None])[0]
 
 
-def following(
-    laws: Singles, sites: Sites, states: Singles, back: int = 1
-) -> tuple[Singles, Singles]:
+def following(laws: Singles, sites: Sites, states: Singles) -> tuple[Singles, Singles]:
     """As `continued`, for several draws (groups, draws, 16) of the states. Also gives the mean of
     the next state, less mu, after each of them."""
     laws, means = laws.copy(), np.array(states, np.float32, order="C")
-    continue_laws(laws, sites, len(sites.exponent) - back, means)
+    continue_laws(laws, sites, len(sites.exponent) - 1, means)
     return laws, means
 
 

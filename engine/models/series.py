@@ -208,14 +208,14 @@ class SeriesModel(SampledModel[SeriesFit], OneSeriesModel[SeriesFit]):
         return likelihood[: len(data)], jacobians[: len(data)]
 
     def _standardised(self, data: Data) -> tuple[Likelihood, Floats]:
-        roots, logs = self._scaling(data).roots, None
+        likelihood, jacobians = super()._likelihood(data)
+        roots = self._scaling(data).roots
         if self._is_measured and data.measures is not None:
-            logs = np.log(data.measures / roots**2)
-        exponents = data.informative.astype(float)
-        values, jacobians = data.values, self._log_unit * exponents
-        if self._rule.power or self.seasonality:
-            values, jacobians = values / roots, jacobians - np.log(roots) * exponents
-        return Likelihood(exponents, values, data.covariates, data.informative, logs), jacobians
+            likelihood = replace(likelihood, measurements=np.log(data.measures / roots**2))
+        if not (self._rule.power or self.seasonality):
+            return likelihood, jacobians
+        standardised = replace(likelihood, values=data.values / roots)
+        return standardised, jacobians - np.log(roots) * data.informative
 
     def _notes(self, data: Data) -> dict[str, Array]:
         scaling, last = self._scaling(data), len(data) - 1
